@@ -1,0 +1,49 @@
+// The envelope: a random nonce, the ciphertext, the tag.
+
+import type { Bytes } from "./bytes.ts";
+import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
+import { SerializationError } from "./error.ts";
+import type { Keyring } from "./key.ts";
+
+export interface Opened {
+  plaintext: Bytes;
+  /** The key of the ring that opened the blob. */
+  key: Uint8Array;
+}
+
+// Drawn afresh for each blob. A pool would be faster, but a cloned VM would repeat it.
+const nonce = new Uint8Array(NONCE_LENGTH);
+
+export function sealBlob(
+  plaintext: Uint8Array,
+  key: Uint8Array,
+  associatedData: Uint8Array,
+): Bytes {
+  const blob = new Uint8Array(NONCE_LENGTH + plaintext.length + TAG_LENGTH);
+  blob.set(crypto.getRandomValues(nonce));
+  encrypt(key, nonce, associatedData, plaintext, blob.subarray(NONCE_LENGTH));
+  return blob;
+}
+
+export function nonceOf(blob: Uint8Array): Uint8Array {
+  return blob.subarray(0, NONCE_LENGTH);
+}
+
+export function openBlob(blob: Uint8Array, keys: Keyring, associatedData: Uint8Array): Opened {
+  if (blob.length < NONCE_LENGTH + TAG_LENGTH) {
+    throw new SerializationError("cipher", "Cannot open: the data is too short to be sealed");
+  }
+  const sealed = blob.subarray(NONCE_LENGTH);
+  for (const key of keys) {
+    const plaintext = decrypt(key, nonceOf(blob), associatedData, sealed);
+    if (plaintext !== undefined) return { plaintext, key };
+  }
+  throw notAuthentic();
+}
+
+export function notAuthentic(): SerializationError {
+  return new SerializationError(
+    "cipher",
+    "Cannot open: the key or context is wrong, or the data was altered",
+  );
+}

@@ -1,0 +1,69 @@
+import { decodeBase64Url, encodeBase64Url } from "@std/encoding/base64url";
+
+/** Bytes over a plain `ArrayBuffer`, which is what `fetch` and `Response` accept. */
+export type Bytes = Uint8Array<ArrayBuffer>;
+
+export const NO_BYTES: Bytes = new Uint8Array(0);
+
+const encoder = new TextEncoder();
+
+/** Encodes text as UTF-8. A lone surrogate is refused: two texts would give the same bytes. */
+export function utf8(text: string, name: string): Bytes {
+  if (!text.isWellFormed()) {
+    throw new TypeError(`Cannot use the ${name}: it contains a lone surrogate`);
+  }
+  return encoder.encode(text);
+}
+
+export function assertBytes(value: unknown, name: string): asserts value is Uint8Array {
+  if (!(value instanceof Uint8Array)) {
+    throw new TypeError(`Cannot use the ${name}: expected a Uint8Array, got ${typeName(value)}`);
+  }
+}
+
+/** Takes an argument that may be given as text or as bytes. */
+export function textOrBytes(value: string | Uint8Array, name: string): Uint8Array {
+  if (typeof value === "string") return utf8(value, name);
+  if (value instanceof Uint8Array) return value;
+  throw new TypeError(
+    `Cannot use the ${name}: expected a string or a Uint8Array, got ${typeName(value)}`,
+  );
+}
+
+/** The associated data for a `context` option. */
+export function contextBytes(context: string | Uint8Array | undefined): Uint8Array {
+  return context === undefined ? NO_BYTES : textOrBytes(context, "context");
+}
+
+/** Names a value's type for an error message, without showing the value. */
+export function typeName(value: unknown): string {
+  if (value === null) return "null";
+  if (typeof value !== "object") return typeof value;
+  return Object.getPrototypeOf(value)?.constructor?.name || "object";
+}
+
+export function concat(chunks: readonly Uint8Array[]): Bytes {
+  const joined = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
+  let offset = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, offset);
+    offset += chunk.length;
+  }
+  return joined;
+}
+
+export function toBase64Url(bytes: Bytes): string {
+  return encodeBase64Url(bytes);
+}
+
+/**
+ * Decodes unpadded base64url, or gives `undefined`. Only the canonical spelling passes
+ * (RFC 4648, section 3.5), so a list of revoked tokens cannot be dodged by respelling one.
+ */
+export function fromBase64Url(text: string): Bytes | undefined {
+  if (/[^\w-]/.test(text)) return undefined;
+  const rest = text.length % 4;
+  const validEndings = rest === 2 ? "AQgw" : rest === 3 ? "AEIMQUYcgkosw048" : "";
+  if (rest !== 0 && !validEndings.includes(text.at(-1)!)) return undefined;
+  return decodeBase64Url(text);
+}

@@ -1,0 +1,61 @@
+// ChaCha20-Poly1305 (RFC 8439, section 2.8). Callers check the lengths of keys and nonces.
+
+import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
+import type { Bytes } from "./bytes.ts";
+import { ALGORITHM, nativeFor } from "./native_cipher.ts";
+
+export const NONCE_LENGTH = 12;
+export const TAG_LENGTH = 16;
+
+/** Writes the ciphertext and its tag to `output`, which has exactly their length. */
+export function encrypt(
+  key: Uint8Array,
+  nonce: Uint8Array,
+  associatedData: Uint8Array,
+  plaintext: Uint8Array,
+  output: Uint8Array,
+): void {
+  const native = nativeFor(plaintext.length);
+  if (native === null) {
+    chacha20poly1305(key, nonce, associatedData).encrypt(plaintext, output);
+    return;
+  }
+  const cipher = native.createCipheriv(ALGORITHM, key, nonce, { authTagLength: TAG_LENGTH });
+  cipher.setAAD(associatedData, { plaintextLength: plaintext.length });
+  output.set(cipher.update(plaintext));
+  cipher.final();
+  output.set(cipher.getAuthTag(), plaintext.length);
+}
+
+/** Gives the plaintext in a new buffer, or `undefined` if `sealed` is not authentic. */
+export function decrypt(
+  key: Uint8Array,
+  nonce: Uint8Array,
+  associatedData: Uint8Array,
+  sealed: Uint8Array,
+): Bytes | undefined {
+  const length = sealed.length - TAG_LENGTH;
+  if (length < 0) return undefined;
+  const native = nativeFor(length);
+  if (native === null) {
+    const cipher = chacha20poly1305(key, nonce, associatedData);
+    try {
+      return cipher.decrypt(sealed) as Bytes;
+    } catch {
+      return undefined;
+    }
+  }
+  const cipher = native.createDecipheriv(ALGORITHM, key, nonce, { authTagLength: TAG_LENGTH });
+  cipher.setAAD(associatedData, { plaintextLength: length });
+  cipher.setAuthTag(sealed.subarray(length));
+  const plaintext = cipher.update(sealed.subarray(0, length));
+  try {
+    cipher.final();
+  } catch {
+    plaintext.fill(0);
+    return undefined;
+  }
+  // A Buffer may be a window on a shared pool, and its `slice` does not copy: hand out neither.
+  const ownsBuffer = plaintext.buffer.byteLength === length;
+  return ownsBuffer ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
+}

@@ -1,0 +1,201 @@
+// One walk both checks a value and writes it.
+
+import { typeName } from "./bytes.ts";
+import { SerializationError } from "./error.ts";
+import { formatPath } from "./path.ts";
+import { EXTENDED, Flag, MAX_DEPTH, Tag } from "./plaintext.ts";
+import { survivesUtf8, Writer } from "./writer.ts";
+
+/** Thrown at the first value that plain MessagePack cannot hold; the walk then starts over. */
+const NEEDS_RICH = Symbol("needs the rich form");
+
+/** Thrown at a value that cannot be sealed. It gathers its path on the way up. */
+class Refusal {
+  readonly reason: string;
+  readonly path: PropertyKey[] = [];
+
+  constructor(reason: string) {
+    this.reason = reason;
+  }
+}
+
+const MAX_KEPT_BUFFER = 256 * 1024;
+
+// Taken while in use, since a getter in the value may itself call `seal`.
+let idleWriter: Writer | undefined;
+
+/** Encodes `value` and lends the plaintext to `use`. The bytes are wiped when that returns. */
+export function withPlaintext<T>(
+  value: unknown,
+  expiresAt: number | undefined,
+  use: (plaintext: Uint8Array) => T,
+): T {
+  const writer = idleWriter ?? new Writer();
+  idleWriter = undefined;
+  try {
+    try {
+      new Walk(writer, false).plaintext(value, expiresAt);
+    } catch (signal) {
+      if (signal !== NEEDS_RICH) throw signal;
+      writer.clear();
+      new Walk(writer, true).plaintext(value, expiresAt);
+    }
+    return use(writer.bytes.subarray(0, writer.length));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    const place = formatPath(error.path.reverse()) || "the value";
+    throw new SerializationError("encode", `Cannot seal ${place}: ${error.reason}`);
+  } finally {
+    writer.clear();
+    if (writer.bytes.length <= MAX_KEPT_BUFFER) idleWriter = writer;
+  }
+}
+
+class Walk {
+  readonly #out: Writer;
+  readonly #rich: boolean;
+  readonly #ancestors: object[] = [];
+
+  constructor(out: Writer, rich: boolean) {
+    this.#out = out;
+    this.#rich = rich;
+  }
+
+  plaintext(value: unknown, expiresAt: number | undefined): void {
+    const flags = (this.#rich ? Flag.Rich : 0) | (expiresAt === undefined ? 0 : Flag.Expires);
+    if (flags !== 0) {
+      this.#out.byte(EXTENDED);
+      this.#out.byte(flags);
+      if (expiresAt !== undefined) this.#out.float(expiresAt);
+    }
+    this.#value(value);
+  }
+
+  #value(value: unknown): void {
+    if (typeof value === "string") this.#string(value);
+    else if (typeof value === "number") {
+      if (Object.is(value, -0)) this.#tagged(Tag.NegativeZero, 0);
+      else this.#out.number(value);
+    } else if (typeof value === "boolean") this.#out.byte(value ? 0xc3 : 0xc2);
+    else if (value === null) this.#out.byte(0xc0);
+    else if (typeof value === "object") this.#object(value);
+    else if (typeof value === "bigint") {
+      if (value < -(2n ** 63n) || value >= 2n ** 64n) {
+        throw new Refusal("the bigint does not fit in 64 bits");
+      }
+      this.#out.bigint(value);
+    } else throw new Refusal(value === undefined ? "it is undefined" : `it is a ${typeof value}`);
+  }
+
+  #string(text: string): void {
+    if (this.#out.string(text)) return;
+    this.#tagged(Tag.Utf16String, 1);
+    const units = new DataView(new ArrayBuffer(text.length * 2));
+    for (let index = 0; index < text.length; index++) {
+      units.setUint16(index * 2, text.charCodeAt(index));
+    }
+    this.#out.binary(new Uint8Array(units.buffer));
+  }
+
+  #object(value: object): void {
+    if (value instanceof Uint8Array) return this.#out.binary(value);
+    for (const symbol of Object.getOwnPropertySymbols(value)) {
+      if (Object.prototype.propertyIsEnumerable.call(value, symbol)) {
+        throw new Refusal("it has a symbol as a key");
+      }
+    }
+    const prototype = Object.getPrototypeOf(value);
+    if (prototype === Date.prototype) {
+      refuseProperties(value, 0);
+      this.#tagged(Tag.Date, 1);
+      return this.#out.number((value as Date).getTime());
+    }
+    if (this.#ancestors.includes(value)) throw new Refusal("it contains itself");
+    if (this.#ancestors.push(value) > MAX_DEPTH) {
+      throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`);
+    }
+    if (prototype === Object.prototype || prototype === null) {
+      this.#record(value as Record<string, unknown>);
+    } else if (prototype === Array.prototype) this.#array(value as unknown[]);
+    else if (prototype === Map.prototype) this.#map(value as Map<unknown, unknown>);
+    else if (prototype === Set.prototype) this.#set(value as Set<unknown>);
+    else throw new Refusal(`an instance of ${typeName(value)} would not come back as one`);
+    this.#ancestors.pop();
+  }
+
+  #record(record: Record<string, unknown>): void {
+    const keys = Object.keys(record);
+    if (this.#rich && !keys.every(isPlainKey)) return this.#entries(record);
+    const out = this.#out;
+    const start = out.length;
+    out.mapHeader(keys.length);
+    const end = out.length;
+    let count = 0;
+    for (const key of keys) {
+      const item = record[key];
+      if (item === undefined) continue;
+      if (key === "__proto__" || !out.string(key)) throw NEEDS_RICH;
+      this.#child(key, item);
+      count++;
+    }
+    if (count !== keys.length) out.recountMap(start, end, count);
+  }
+
+  #entries(record: Record<string, unknown>): void {
+    const entries = Object.entries(record).filter(([, item]) => item !== undefined);
+    this.#tagged(Tag.Entries, entries.length * 2);
+    for (const [key, item] of entries) {
+      this.#string(key);
+      this.#child(key, item);
+    }
+  }
+
+  #array(items: unknown[]): void {
+    const { length } = items;
+    if (this.#rich) this.#tagged(Tag.Array, length);
+    else this.#out.arrayHeader(length);
+    for (let index = 0; index < length; index++) this.#child(index, items[index]);
+    refuseProperties(items, length);
+  }
+
+  // Paths name a Map's entries by position, because its keys are often data.
+  #map(map: Map<unknown, unknown>): void {
+    refuseProperties(map, 0);
+    this.#tagged(Tag.Map, map.size * 2);
+    [...map].forEach(([key, item], index) => {
+      this.#child(index, key);
+      this.#child(index, item);
+    });
+  }
+
+  #set(set: Set<unknown>): void {
+    refuseProperties(set, 0);
+    this.#tagged(Tag.Set, set.size);
+    [...set].forEach((item, index) => this.#child(index, item));
+  }
+
+  #child(key: PropertyKey, value: unknown): void {
+    try {
+      this.#value(value);
+    } catch (error) {
+      if (error instanceof Refusal) error.path.push(key);
+      throw error;
+    }
+  }
+
+  #tagged(tag: number, count: number): void {
+    if (!this.#rich) throw NEEDS_RICH;
+    this.#out.arrayHeader(count + 1);
+    this.#out.byte(tag);
+  }
+}
+
+function isPlainKey(key: string): boolean {
+  return key !== "__proto__" && survivesUtf8(key);
+}
+
+function refuseProperties(value: object, expected: number): void {
+  if (Object.values(value).length > expected) {
+    throw new Refusal(`this ${typeName(value)} has extra properties, which would be lost`);
+  }
+}

@@ -1,0 +1,60 @@
+import { sha256 } from "@noble/hashes/sha2.js";
+import { toBase64Url, typeName, utf8 } from "./bytes.ts";
+
+/**
+ * A string (the cipher key is its SHA-256), 32 raw bytes, or an array of those.
+ * In an array the first key seals and any key opens, which is how keys are rotated.
+ */
+export type SerializationKey = string | Uint8Array | readonly (string | Uint8Array)[];
+
+/** Holds `Default`, the key that is used when none is given. It is public and hides nothing. */
+export const SerializationKey: { readonly Default: "serialization/deserialization" } = Object
+  .freeze({ Default: "serialization/deserialization" });
+
+export const KEY_LENGTH = 32;
+
+/** Cipher keys, at least one. They belong to this package and are never written to. */
+export type Keyring = readonly Uint8Array[];
+
+// Hashing costs as much as sealing a small value, and programs use few keys many times.
+const hashedKeys = new Map<string, Uint8Array>();
+const MAX_HASHED_KEYS = 64;
+
+/** Checks a user's key and turns it into cipher keys. Raw bytes are copied. */
+export function toKeyring(key: SerializationKey | undefined): Keyring {
+  if (!Array.isArray(key)) return [toCipherKey(key)];
+  if (key.length === 0) throw new TypeError("Cannot use the key: the array of keys is empty");
+  return Array.from(key, toCipherKey);
+}
+
+function toCipherKey(key: unknown): Uint8Array {
+  if (key === undefined || key === "") {
+    const state = key === "" ? "empty" : "undefined";
+    throw new TypeError(`Cannot use the key: it is ${state} (is an environment variable unset?)`);
+  }
+  if (typeof key === "string") return hashKey(key);
+  if (!(key instanceof Uint8Array)) {
+    throw new TypeError(
+      `Cannot use the key: expected a string or a Uint8Array, got ${typeName(key)}`,
+    );
+  }
+  if (key.length !== KEY_LENGTH) {
+    throw new TypeError(`Cannot use the key: expected ${KEY_LENGTH} bytes, got ${key.length}`);
+  }
+  return new Uint8Array(key);
+}
+
+function hashKey(text: string): Uint8Array {
+  let hashed = hashedKeys.get(text);
+  if (hashed === undefined) {
+    hashed = sha256(utf8(text, "key"));
+    if (hashedKeys.size === MAX_HASHED_KEYS) hashedKeys.clear();
+    hashedKeys.set(text, hashed);
+  }
+  return hashed;
+}
+
+/** Makes a random 256-bit key, as 43 characters that are safe in environment variables. */
+export function generateKey(): string {
+  return toBase64Url(crypto.getRandomValues(new Uint8Array(KEY_LENGTH)));
+}

@@ -1,0 +1,33 @@
+/**
+ * Seals values into bytes that only a holder of the key can read or alter, and opens them again.
+ * It needs no permission, and also runs in browsers.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, open, seal } from "@toolkit-zero/core/veil";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const key = generateKey();
+ * const note = { text: "Buy bolts", due: new Date(0) };
+ * const blob = seal(note, key, { context: "note 7" });
+ * assertEquals(open(blob, key, { context: "note 7" }), note);
+ * ```
+ *
+ * @module
+ */
+
+export { deriveKey, type DeriveKeyOptions } from "./derive_key.ts";
+export { SerializationError, type SerializationErrorKind } from "./error.ts";
+export { generateKey, SerializationKey } from "./key.ts";
+export {
+  type ContextOptions,
+  open,
+  openBytes,
+  type OpenOptions,
+  openToken,
+  seal,
+  sealBytes,
+  type SealOptions,
+  sealToken,
+} from "./seal.ts";
+export { openStream, sealStream } from "./stream.ts";

@@ -1,0 +1,117 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { openBlob, sealBlob } from "./blob.ts";
+import { assertBytes, contextBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
+import { decodePlaintext } from "./decode.ts";
+import { withPlaintext } from "./encode.ts";
+import { SerializationError } from "./error.ts";
+import { SerializationKey, toKeyring } from "./key.ts";
+import { malformed } from "./scan.ts";
+import { assertSchema, describePlaces, validateSync } from "./schema.ts";
+
+/** The option that every way of sealing and opening takes. */
+export interface ContextOptions {
+  /**
+   * What the data is for, such as `"session"` or a row's id. It is not stored, and must be
+   * given again to open, so sealed data cannot be moved to another use.
+   * @default {""}
+   */
+  context?: string | Uint8Array;
+}
+
+/** Options of {@linkcode seal} and {@linkcode sealToken}. */
+export interface SealOptions extends ContextOptions {
+  /** Milliseconds after which opening fails with kind `"expired"`. By default, never. */
+  expiresIn?: number;
+}
+
+/** Options of {@linkcode open} and {@linkcode openToken}. */
+export interface OpenOptions<T = unknown> extends ContextOptions {
+  /** A synchronous Standard Schema that checks the value. Without one, `T` is an unchecked cast. */
+  schema?: StandardSchemaV1<unknown, T>;
+}
+
+/**
+ * Encrypts and authenticates a value. It comes back equal from {@linkcode open}, or is refused
+ * here with a `SerializationError` that gives the path of the part at fault.
+ *
+ * @param value Plain data, `Uint8Array`, 64-bit `bigint`, `Date`, `Map` or `Set`.
+ * @param key If left out, the public default key, which hides nothing. `undefined` is an error.
+ */
+export function seal(
+  value: unknown,
+  key?: SerializationKey,
+  options?: SealOptions,
+): Uint8Array<ArrayBuffer> {
+  const keys = toKeyring(arguments.length < 2 ? SerializationKey.Default : key);
+  const context = contextBytes(options?.context);
+  const expiresAt = expiryTime(options?.expiresIn);
+  return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0]!, context));
+}
+
+/** Gives back the value that {@linkcode seal} sealed, or throws a `SerializationError`. */
+export function open<T = unknown>(
+  blob: Uint8Array,
+  key?: SerializationKey,
+  options?: OpenOptions<T>,
+): T {
+  const schema = options?.schema;
+  assertSchema(schema);
+  const keyOrDefault = arguments.length < 2 ? SerializationKey.Default : key!;
+  const value = decodePlaintext(openBytes(blob, keyOrDefault, options));
+  if (schema === undefined) return value as T;
+  const result = validateSync(schema, value);
+  if (result.issues) throw malformed(describePlaces(result.issues));
+  return result.value;
+}
+
+/** Seals bytes as they are, with no encoding. The blob is 28 bytes longer. */
+export function sealBytes(
+  bytes: Uint8Array,
+  key: SerializationKey,
+  options?: ContextOptions,
+): Uint8Array<ArrayBuffer> {
+  assertBytes(bytes, "data");
+  if ((options as SealOptions | undefined)?.expiresIn !== undefined) {
+    throw new TypeError("Cannot seal bytes with expiresIn: use seal, which takes bytes too");
+  }
+  return sealBlob(bytes, toKeyring(key)[0]!, contextBytes(options?.context));
+}
+
+/** Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`. */
+export function openBytes(
+  blob: Uint8Array,
+  key: SerializationKey,
+  options?: ContextOptions,
+): Uint8Array<ArrayBuffer> {
+  assertBytes(blob, "blob");
+  return openBlob(blob, toKeyring(key), contextBytes(options?.context)).plaintext;
+}
+
+/** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */
+export function sealToken(value: unknown, key: SerializationKey, options?: SealOptions): string {
+  return toBase64Url(seal(value, key, options));
+}
+
+/** Gives back the value that {@linkcode sealToken} sealed, or throws a `SerializationError`. */
+export function openToken<T = unknown>(
+  text: string,
+  key: SerializationKey,
+  options?: OpenOptions<T>,
+): T {
+  if (typeof text !== "string") {
+    throw new TypeError(`Cannot use the token: expected a string, got ${typeName(text)}`);
+  }
+  const blob = fromBase64Url(text);
+  if (blob === undefined) {
+    throw new SerializationError("cipher", "Cannot open: the token is not unpadded base64url");
+  }
+  return open(blob, key, options);
+}
+
+function expiryTime(expiresIn: number | undefined): number | undefined {
+  if (expiresIn === undefined) return undefined;
+  if (!Number.isFinite(expiresIn) || expiresIn < 0) {
+    throw new RangeError("Cannot seal: expiresIn must be a finite number of ms, 0 or more");
+  }
+  return Date.now() + expiresIn;
+}

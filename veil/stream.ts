@@ -1,0 +1,124 @@
+// The STREAM construction (Hoang, Reyhanitabar, Rogaway and Vizár, 2015); see docs/format.md.
+
+import { hkdf } from "@noble/hashes/hkdf.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { assertBytes, type Bytes, concat, contextBytes } from "./bytes.ts";
+import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
+import { SerializationError } from "./error.ts";
+import { KEY_LENGTH, type Keyring, type SerializationKey, toKeyring } from "./key.ts";
+import type { ContextOptions } from "./seal.ts";
+
+/** "veil", then the version. */
+const PREAMBLE = Uint8Array.of(0x76, 0x65, 0x69, 0x6c, 1);
+const SALT_LENGTH = 32;
+const HEADER_LENGTH = PREAMBLE.length + SALT_LENGTH;
+const CHUNK_LENGTH = 64 * 1024;
+
+/** Seals data of any size in constant memory. Pipe bytes through it. */
+export function sealStream(
+  key: SerializationKey,
+  options?: ContextOptions,
+): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  const context = new Uint8Array(contextBytes(options?.context));
+  const header = concat([PREAMBLE, crypto.getRandomValues(new Uint8Array(SALT_LENGTH))]);
+  const streamKey = deriveStreamKey(toKeyring(key)[0]!, header);
+  let count = 0;
+  return inChunks(CHUNK_LENGTH, CHUNK_LENGTH, (chunk, isLast, output) => {
+    if (count === 0) output.enqueue(header);
+    const sealed = new Uint8Array(chunk.length + TAG_LENGTH);
+    encrypt(streamKey, chunkNonce(count++, isLast), context, chunk, sealed);
+    output.enqueue(sealed);
+  });
+}
+
+/**
+ * Opens what {@linkcode sealStream} sealed. Every byte that it gives is authentic, but only the
+ * stream's end shows that none is missing: discard the output if the stream fails.
+ */
+export function openStream(
+  key: SerializationKey,
+  options?: ContextOptions,
+): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  const context = new Uint8Array(contextBytes(options?.context));
+  let keys: Keyring = toKeyring(key);
+  let count = 0;
+  const sealedLength = CHUNK_LENGTH + TAG_LENGTH;
+  return inChunks(HEADER_LENGTH + sealedLength, sealedLength, (chunk, isLast, output) => {
+    if (count === 0) {
+      const header = readHeader(chunk);
+      keys = keys.map((candidate) => deriveStreamKey(candidate, header));
+      chunk = chunk.subarray(HEADER_LENGTH);
+    }
+    const nonce = chunkNonce(count++, isLast);
+    for (const candidate of keys) {
+      const plaintext = decrypt(candidate, nonce, context, chunk);
+      if (plaintext === undefined) continue;
+      keys = [candidate];
+      if (plaintext.length > 0) output.enqueue(plaintext);
+      return;
+    }
+    const hint = count === 1 ? "the key or context is wrong, or " : "";
+    throw cannotOpen(`at chunk ${count}, ${hint}it was cut, extended or altered`);
+  });
+}
+
+/**
+ * Regroups a stream into chunks of a fixed length, which are lent to `handle`. A full chunk is
+ * held until more arrives, since only then is it known not to be the last.
+ */
+function inChunks(
+  firstLength: number,
+  laterLength: number,
+  handle: (
+    chunk: Uint8Array,
+    isLast: boolean,
+    output: TransformStreamDefaultController<Bytes>,
+  ) => void,
+): TransformStream<Uint8Array, Bytes> {
+  let buffer = new Uint8Array(firstLength);
+  let filled = 0;
+  return new TransformStream({
+    transform(input, output): void {
+      assertBytes(input, "chunk");
+      for (let at = 0; at < input.length;) {
+        if (filled === buffer.length) {
+          handle(buffer, false, output);
+          buffer = buffer.subarray(0, laterLength);
+          filled = 0;
+        }
+        const piece = input.subarray(at, at + buffer.length - filled);
+        buffer.set(piece, filled);
+        filled += piece.length;
+        at += piece.length;
+      }
+    },
+    flush(output): void {
+      handle(buffer.subarray(0, filled), true, output);
+      buffer.fill(0);
+    },
+  });
+}
+
+function readHeader(start: Uint8Array): Uint8Array {
+  if (start.length < HEADER_LENGTH) throw cannotOpen("it ends within its header");
+  const differsAt = PREAMBLE.findIndex((byte, at) => start[at] !== byte);
+  if (differsAt === PREAMBLE.length - 1) throw cannotOpen(`version ${start[differsAt]} is unknown`);
+  if (differsAt !== -1) throw cannotOpen("it is not a sealed stream");
+  return start.subarray(0, HEADER_LENGTH);
+}
+
+function deriveStreamKey(key: Uint8Array, header: Uint8Array): Uint8Array {
+  return hkdf(sha256, key, header.subarray(PREAMBLE.length), PREAMBLE, KEY_LENGTH);
+}
+
+/** An 11-byte big-endian counter, then a byte that marks the last chunk. */
+function chunkNonce(count: number, isLast: boolean): Uint8Array {
+  const nonce = new Uint8Array(NONCE_LENGTH);
+  nonce[11] = isLast ? 1 : 0;
+  for (let at = 10; count > 0; at--, count = Math.floor(count / 256)) nonce[at] = count % 256;
+  return nonce;
+}
+
+function cannotOpen(reason: string): SerializationError {
+  return new SerializationError("cipher", `Cannot open the stream: ${reason}`);
+}
