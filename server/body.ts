@@ -1,0 +1,107 @@
+// Reads request bodies within a size limit and a time limit.
+
+import { type Bytes, concat } from "../veil/bytes.ts";
+import { after } from "../veil/http/limits.ts";
+import { HttpError } from "./http_error.ts";
+
+export interface BodyLimits {
+  bodyLimit: number;
+  /** How long the body may make no progress, in ms. */
+  bodyTimeout: number;
+}
+
+/** Bodies declared to be this small are read in one call, which Deno does much faster. */
+const SMALL_BODY = 16 * 1024;
+
+/** The rest of the body is never read, so the connection cannot serve another request. */
+const CLOSE = { headers: { connection: "close" } };
+
+/** The length that the connection will enforce, if there is one. */
+export function declaredLength(request: Request): number | undefined {
+  const { headers } = request;
+  const length = headers.get("content-length");
+  return length === null || headers.has("transfer-encoding") ? undefined : Number(length);
+}
+
+export function checkLength(length: number | undefined, { bodyLimit }: BodyLimits): void {
+  if (length !== undefined && length > bodyLimit) {
+    throw new HttpError(413, `The body is larger than the limit of ${bodyLimit} bytes`, CLOSE);
+  }
+}
+
+export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
+  if (request.bodyUsed) {
+    throw new TypeError("Cannot read the body: middleware has read it (it should read a clone)");
+  }
+  const length = declaredLength(request);
+  checkLength(length, limits);
+  if (length === undefined || !(length <= SMALL_BODY)) return readChunks(request, limits);
+  return inTime(request.bytes(), limits).then((bytes) => {
+    checkLength(bytes.length, limits);
+    return bytes;
+  });
+}
+
+/** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */
+export function guardBody(request: Request, limits: BodyLimits): Request {
+  if (request.bodyUsed || request.body === null) return request;
+  const chunks = limitedChunks(request.body, limits);
+  const body = new ReadableStream<Bytes>({
+    async pull(controller): Promise<void> {
+      const { done, value } = await chunks.next();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    },
+    cancel: () => void chunks.return().catch(() => {}),
+  }, { highWaterMark: 0 });
+  return new Request(request, { body });
+}
+
+async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> {
+  const chunks: Bytes[] = [];
+  if (request.body === null) return concat(chunks);
+  let joined = 0;
+  for await (const chunk of limitedChunks(request.body, limits)) {
+    chunks.push(chunk);
+    // A body sent a byte at a time would otherwise cost far more memory than its length.
+    if (chunks.length - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
+  }
+  return concat(chunks);
+}
+
+async function* limitedChunks(
+  body: ReadableStream<Bytes>,
+  limits: BodyLimits,
+): AsyncGenerator<Bytes, void> {
+  const reader = body.getReader();
+  try {
+    for (let length = 0;;) {
+      const { done, value } = await inTime(reader.read(), limits);
+      if (done) return;
+      checkLength(length += value.length, limits);
+      yield value;
+    }
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}
+
+function inTime<T>(read: Promise<T>, { bodyTimeout }: BodyLimits): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(bodyTimeout, () => {
+      reject(new HttpError(408, `The body stalled for ${bodyTimeout} ms`, CLOSE));
+    });
+    read.then((value) => {
+      cancel();
+      resolve(value);
+    }, (cause) => {
+      cancel();
+      // The client left or broke the framing. That is not the server's fault, so it is no 500.
+      reject(
+        cause instanceof HttpError
+          ? cause
+          : new HttpError(400, "The body ended before it was complete", { cause }),
+      );
+    });
+  });
+}

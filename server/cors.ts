@@ -1,0 +1,87 @@
+// The CORS protocol of the Fetch standard, section 3.3.
+
+import { BOUND_HEADER, PROOF_HEADER } from "../veil/http/exchange.ts";
+import { checkCount } from "../veil/http/limits.ts";
+import type { Middleware } from "./middleware.ts";
+
+/** Options of {@linkcode cors}. */
+export interface CorsOptions {
+  /** Who may call: `"*"`, origins such as `"https://app.example"`, or a test of the origin. */
+  origin: string | readonly string[] | ((origin: string) => boolean);
+  /** The methods that may be used. By default, whichever is asked for. */
+  methods?: readonly string[];
+  /** The request headers that may be sent. By default, whichever are asked for. */
+  headers?: readonly string[];
+  /** Reply headers that a page may read, besides the safelisted ones. */
+  exposeHeaders?: readonly string[];
+  /**
+   * Whether cookies may be sent. It cannot be combined with the origin `"*"`.
+   * @default {false}
+   */
+  credentials?: boolean;
+  /** How long, in seconds, a browser may reuse a preflight. By default the browser decides. */
+  maxAge?: number;
+}
+
+/**
+ * Middleware that lets pages on other origins call the server, sealed routes included.
+ * Give it to `server.use` first, so that it sees preflights and every error.
+ */
+export function cors(options: CorsOptions): Middleware {
+  const { credentials = false, methods, maxAge } = options;
+  const isPublic = options.origin === "*";
+  if (isPublic && credentials) {
+    throw new TypeError('Cannot set up CORS: credentials cannot be allowed for the origin "*"');
+  }
+  if (maxAge !== undefined) checkCount(maxAge, "maxAge");
+  const allows = isPublic ? () => true : originTest(options.origin);
+  const allowedHeaders = options.headers && [...options.headers, "content-type", BOUND_HEADER];
+  const exposed = [...options.exposeHeaders ?? [], PROOF_HEADER, "retry-after"].join(", ");
+
+  /** Adds what every reply needs, and says whether the origin is allowed. */
+  function admit(headers: Headers, origin: string | null): boolean {
+    // A cache must not give one origin's answer, or an answer to none, to another.
+    if (!isPublic) headers.append("vary", "Origin");
+    if (!isPublic && (origin === null || allows(origin) !== true)) return false;
+    headers.set("access-control-allow-origin", isPublic ? "*" : origin!);
+    if (credentials) headers.set("access-control-allow-credentials", "true");
+    return true;
+  }
+
+  return async ({ request }, next) => {
+    const origin = request.headers.get("origin");
+    const method = request.headers.get("access-control-request-method");
+    if (request.method !== "OPTIONS" || origin === null || method === null) {
+      const response = await next();
+      if (admit(response.headers, origin)) {
+        response.headers.append("access-control-expose-headers", exposed);
+      }
+      return response;
+    }
+    const headers = new Headers({
+      vary: "Access-Control-Request-Method, Access-Control-Request-Headers",
+    });
+    if (admit(headers, origin)) {
+      const names = allowedHeaders?.join(", ") ??
+        request.headers.get("access-control-request-headers");
+      headers.set("access-control-allow-methods", methods?.join(", ").toUpperCase() ?? method);
+      if (names) headers.set("access-control-allow-headers", names);
+      if (maxAge !== undefined) headers.set("access-control-max-age", String(maxAge));
+    }
+    return new Response(null, { status: 204, headers });
+  };
+}
+
+function originTest(allowed: CorsOptions["origin"]): (origin: string) => boolean {
+  if (typeof allowed === "function") return allowed;
+  const origins = new Set([allowed].flat());
+  for (const origin of origins) {
+    const url = URL.parse(origin);
+    if (url === null || `${url.protocol}//${url.host}` !== origin || origin.includes("*")) {
+      throw new TypeError(
+        `Cannot set up CORS: "${origin}" is not an origin such as "https://app.example"`,
+      );
+    }
+  }
+  return (origin) => origins.has(origin);
+}

@@ -1,0 +1,103 @@
+// Takes a request through routing, middleware and the handler, and always gives a reply.
+
+import { typeName } from "../veil/bytes.ts";
+import { type Connection, RequestContext } from "./context.ts";
+import { HttpError, problem, problemFor } from "./http_error.ts";
+import { invoke } from "./invoke.ts";
+import { andThen, type MaybePromise } from "./maybe_async.ts";
+import { type AnyMiddleware, runMiddleware, type Settle } from "./middleware.ts";
+import { type Match, Router } from "./router.ts";
+import { PendingReply } from "./sealed_reply.ts";
+import type { Settings } from "./settings.ts";
+import { percentDecode, splitTarget } from "./target.ts";
+import { isWhole } from "./whole.ts";
+
+export class Dispatcher {
+  readonly router: Router = new Router();
+  readonly middleware: AnyMiddleware[] = [];
+  readonly #settings: Settings;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  dispatch(request: Request, connection?: Connection): MaybePromise<Response> {
+    const { method } = request;
+    const target = splitTarget(request.url);
+    const match = this.router.find(method, target.path);
+    const context = new RequestContext(request, connection, target, this.#settings, match?.route);
+    const response = runMiddleware(
+      this.middleware,
+      context,
+      this.#settle,
+      () => match ? this.#enter(match, context) : this.#notFound(target.path),
+    );
+    return method === "HEAD" ? andThen(response, withoutBody) : response;
+  }
+
+  #enter({ route, groups }: Match, context: RequestContext): unknown {
+    if (groups !== undefined) context.params = context.path.includes("%") ? decode(groups) : groups;
+    if (route.middleware.length === 0) return invoke(route, context);
+    const last = (): unknown => invoke(route, context);
+    return runMiddleware(route.middleware, context, this.#settle, last);
+  }
+
+  #notFound(path: string): Response {
+    const allow = this.router.allowed(path).join(", ");
+    if (allow === "") return problem(404, "No route has this path");
+    return problem(405, `This path takes ${allow}`, { headers: { allow } });
+  }
+
+  readonly #settle: Settle = (step, context) => {
+    let result: unknown;
+    try {
+      result = step();
+    } catch (error) {
+      return this.#fail(error, context);
+    }
+    if (!(result instanceof Promise)) return this.#accept(result, context);
+    return result.then(
+      (value) => this.#accept(value, context),
+      (error) => this.#fail(error, context),
+    );
+  };
+
+  #accept(result: unknown, context: RequestContext): Response {
+    try {
+      if (!(result instanceof Response)) {
+        throw new TypeError(`Cannot reply: expected a Response, got ${typeName(result)}`);
+      }
+      if (result instanceof PendingReply) return result.seal(undefined);
+      if (!isWhole(result) && result.type === "error") {
+        throw new TypeError("Cannot reply with Response.error(): it has no status");
+      }
+      if (result.bodyUsed) throw new TypeError("Cannot reply: the Response's body was used before");
+      return result;
+    } catch (error) {
+      return this.#fail(error, context);
+    }
+  }
+
+  #fail(error: unknown, context: RequestContext): Response {
+    if (error instanceof HttpError) return problemFor(error);
+    this.#settings.onError(error, context);
+    return problem(500);
+  }
+}
+
+function decode(groups: Record<string, string | undefined>): Record<string, string | undefined> {
+  return Object.fromEntries(
+    Object.entries(groups).map((
+      [name, text],
+    ) => [name, text && percentDecode(text, `parameter "${name}"`)]),
+  );
+}
+
+/** The answer to HEAD. A whole body's length is kept; a stream is cancelled. */
+async function withoutBody(response: Response): Promise<Response> {
+  const head = new Response(null, response);
+  if (isWhole(response) && response.body !== null) {
+    head.headers.set("content-length", String((await response.bytes()).length));
+  } else response.body?.cancel().catch(() => {});
+  return head;
+}

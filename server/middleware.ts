@@ -1,0 +1,58 @@
+import { typeName } from "../veil/bytes.ts";
+import type { Context, RequestContext } from "./context.ts";
+import type { MaybePromise } from "./maybe_async.ts";
+import { isWhole } from "./whole.ts";
+
+/**
+ * Runs around a handler. It may answer without calling `next`, or change what `next` gives.
+ * `next` never rejects (an error is already a reply) and its reply's headers can be changed.
+ *
+ * @typeParam Provides What it must pass to `next`; it arrives in `context.provided`.
+ * @typeParam Needs What earlier middleware must have provided.
+ */
+export type Middleware<Provides = void, Needs = unknown> = (
+  context: Context<Needs>,
+  next: (provided: Provides) => Promise<Response>,
+) => Response | Promise<Response>;
+
+/** @internal */
+export type With<Provided, More> = [More] extends [void] ? Provided : Provided & More;
+
+export type AnyMiddleware = Middleware<object | undefined>;
+
+/** Runs a step, and turns whatever goes wrong in it into a reply. */
+export type Settle = (step: () => unknown, context: RequestContext) => MaybePromise<Response>;
+
+export function checkMiddleware(middleware: unknown): AnyMiddleware {
+  if (typeof middleware === "function") return middleware as AnyMiddleware;
+  throw new TypeError(
+    `Cannot use the middleware: expected a function, got ${typeName(middleware)}`,
+  );
+}
+
+export function runMiddleware(
+  chain: readonly AnyMiddleware[],
+  context: RequestContext,
+  settle: Settle,
+  last: () => unknown,
+  index = 0,
+): MaybePromise<Response> {
+  const middleware = chain[index];
+  if (middleware === undefined) return settle(last, context);
+  async function next(provided: object | undefined): Promise<Response> {
+    if (provided !== undefined) context.provided = { ...context.provided, ...provided };
+    return mutable(await runMiddleware(chain, context, settle, last, index + 1));
+  }
+  return settle(() => middleware(context, next), context);
+}
+
+/** The headers of `Response.redirect()` and of a fetched response are immutable: copy those. */
+function mutable(response: Response): Response {
+  if (isWhole(response)) return response;
+  try {
+    response.headers.delete("x-absent-header");
+    return response;
+  } catch {
+    return new Response(response.body, response);
+  }
+}

@@ -1,0 +1,44 @@
+/**
+ * Typed routes on `Deno.serve`. A route declares its state, body and query, and its handler gets
+ * them checked, and opened if they were sealed.
+ *
+ * @example
+ * ```ts
+ * import { reply, Server, ServerMechanism } from "@toolkit-zero/core/server";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const server = new Server().mechanism(
+ *   ServerMechanism.get("/hello/:name").onconnect(({ params }) => reply.text(params.name)),
+ * );
+ * const response = await server.fetch(new Request("http://localhost/hello/Zo%C3%AB"));
+ * assertEquals(await response.text(), "Zoë");
+ * ```
+ *
+ * @module
+ */
+
+export type { BackgroundServer } from "./background.ts";
+export type { Context } from "./context.ts";
+export { cors, type CorsOptions } from "./cors.ts";
+export { mechanism, type MechanismOptions } from "./decorator.ts";
+export type { Method, Reply } from "./endpoint.ts";
+export { RouteGroup } from "./group.ts";
+export { HttpError, type HttpErrorOptions } from "./http_error.ts";
+export type { Listener, StopOptions } from "./listener.ts";
+export { type SealedOptions, ServerMechanism } from "./mechanism.ts";
+export type { Middleware } from "./middleware.ts";
+export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi.ts";
+export {
+  MemoryReplayStore,
+  type RedisClient,
+  RedisReplayStore,
+  type ReplayOptions,
+  type ReplayStore,
+} from "./replay.ts";
+export { type Replies, reply, type ReplyInit } from "./reply.ts";
+export type { Route, RouteDescription } from "./route.ts";
+export { Server } from "./server.ts";
+export type { RefusalReason, ServerOptions } from "./settings.ts";
+export type { Address } from "./socket.ts";
+export { Status } from "./status.ts";
+export type { WorkerPoolOptions } from "./worker_pool.ts";

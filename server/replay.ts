@@ -1,0 +1,82 @@
+import { checkCount } from "../veil/http/limits.ts";
+
+/** Remembers which sealed requests were accepted. Servers that share a key must share a store. */
+export interface ReplayStore {
+  /**
+   * Records `id` for at least `ttl` ms, and says whether it was new. This must be atomic.
+   * If the store cannot tell, it throws, and the request gets a 503.
+   */
+  claim(id: string, ttl: number): boolean | Promise<boolean>;
+}
+
+/** The `replay` option of a server. */
+export interface ReplayOptions {
+  /**
+   * How far, in ms, a request's time of sending may be from the server's clock.
+   * @default {30000}
+   */
+  window?: number;
+  /** By default a new {@linkcode MemoryReplayStore}. */
+  store?: ReplayStore;
+}
+
+/** A store for one process. When it is full it refuses requests; it never forgets early. */
+export class MemoryReplayStore implements ReplayStore {
+  readonly #capacity: number;
+  readonly #ids = new Set<string>();
+  /** Oldest first. Ids that arrive within a second of one another expire together. */
+  readonly #batches: { expiresAt: number; ids: string[] }[] = [];
+
+  /** Creates a store for `capacity` requests, 1,000,000 by default. */
+  constructor(options: { capacity?: number } = {}) {
+    this.#capacity = checkCount(options.capacity ?? 1_000_000, "capacity", 1);
+  }
+
+  /** See {@linkcode ReplayStore.claim}. */
+  claim(id: string, ttl: number): boolean {
+    const now = Date.now();
+    while (this.#batches.length > 0 && this.#batches[0]!.expiresAt < now) {
+      for (const expired of this.#batches.shift()!.ids) this.#ids.delete(expired);
+    }
+    if (this.#ids.has(id)) return false;
+    if (this.#ids.size >= this.#capacity) {
+      throw new Error(`Cannot check for a replay: the store is full (${this.#capacity} requests)`);
+    }
+    this.#ids.add(id);
+    const newest = this.#batches.at(-1);
+    if (newest !== undefined && newest.expiresAt >= now + ttl) newest.ids.push(id);
+    else this.#batches.push({ expiresAt: now + ttl + Math.min(ttl, 1000), ids: [id] });
+    return true;
+  }
+}
+
+/** The part of a client from `npm:redis` that {@linkcode RedisReplayStore} uses. */
+export interface RedisClient {
+  /** Whether the client is connected. */
+  readonly isReady: boolean;
+  /** Sends one command. */
+  sendCommand(command: string[]): Promise<unknown>;
+}
+
+/** A store for several processes or machines. You create, connect and close the client. */
+export class RedisReplayStore implements ReplayStore {
+  readonly #client: RedisClient;
+  readonly #prefix: string;
+
+  /** Creates a store whose keys start with `prefix`, `"veil:replay:"` by default. */
+  constructor(client: RedisClient, options: { prefix?: string } = {}) {
+    if (typeof client?.sendCommand !== "function") {
+      throw new TypeError("Cannot create the store: expected a client from npm:redis");
+    }
+    this.#client = client;
+    this.#prefix = options.prefix ?? "veil:replay:";
+  }
+
+  /** See {@linkcode ReplayStore.claim}. */
+  async claim(id: string, ttl: number): Promise<boolean> {
+    // A disconnected client would queue the command, and the request would hang.
+    if (!this.#client.isReady) throw new Error("Cannot check for a replay: Redis is not connected");
+    const command = ["SET", this.#prefix + id, "1", "NX", "PX", String(ttl)];
+    return String(await this.#client.sendCommand(command)) === "OK";
+  }
+}

@@ -1,0 +1,70 @@
+import { typeName } from "../veil/bytes.ts";
+import { assertJson } from "../veil/http/json.ts";
+import type { SerializationKey } from "../veil/key.ts";
+import type { Reply } from "./endpoint.ts";
+import { sealedReply } from "./sealed_reply.ts";
+import { markWhole } from "./whole.ts";
+
+/** The status and headers of a reply. */
+export interface ReplyInit<Code extends number = number> {
+  /** @default {200} */
+  status?: Code;
+  /** Headers to send. A `Content-Type` given here replaces the usual one. */
+  headers?: HeadersInit;
+}
+
+/** The ways to make a reply; the type of {@linkcode reply}. */
+export interface Replies {
+  /** An empty 200. */
+  (): Reply<"empty", undefined, 200>;
+  /** An empty reply with this status. */
+  status<Code extends number>(
+    code: Code,
+    init?: Pick<ReplyInit, "headers">,
+  ): Reply<"empty", undefined, Code>;
+  /** JSON. A part that JSON would lose, such as a `Map` or `NaN`, is a `TypeError`. */
+  json<Value, Code extends number = 200>(
+    value: Value,
+    init?: ReplyInit<Code>,
+  ): Reply<"json", Value, NoInfer<Code>>;
+  /** Plain text. */
+  text<Code extends number = 200>(
+    text: string,
+    init?: ReplyInit<Code>,
+  ): Reply<"text", string, NoInfer<Code>>;
+  /** HTML, sent as given: escape what users wrote. */
+  html<Code extends number = 200>(
+    html: string,
+    init?: ReplyInit<Code>,
+  ): Reply<"text", string, NoInfer<Code>>;
+  /** A sealed value. `key` defaults to the one that opened the request. */
+  sealed<Value, Code extends number = 200>(
+    value: Value,
+    init?: ReplyInit<Code> & { key?: SerializationKey },
+  ): Reply<"sealed", Value, NoInfer<Code>>;
+}
+
+/** Makes replies. A handler may also return any other `Response`. */
+export const reply: Replies = Object.assign(() => markWhole(new Response()), {
+  status(code: number, init?: ReplyInit): Response {
+    return markWhole(new Response(null, { status: code, headers: init?.headers }));
+  },
+  json(value: unknown, init?: ReplyInit): Response {
+    assertJson(value);
+    return markWhole(Response.json(value, init));
+  },
+  text(text: string, init?: ReplyInit): Response {
+    return markWhole(new Response(checkText(text), init));
+  },
+  html(html: string, init?: ReplyInit): Response {
+    const headers = new Headers(init?.headers);
+    if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
+    return markWhole(new Response(checkText(html), { status: init?.status, headers }));
+  },
+  sealed: sealedReply,
+}) as Replies;
+
+function checkText(text: string): string {
+  if (typeof text === "string") return text;
+  throw new TypeError(`Cannot reply: expected a string, got ${typeName(text)}`);
+}

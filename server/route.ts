@@ -1,0 +1,96 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { canonicalPath } from "../veil/http/exchange.ts";
+import type { Keyring } from "../veil/key.ts";
+import type { Endpoint, Method } from "./endpoint.ts";
+import type { AnyMiddleware } from "./middleware.ts";
+import type { WorkerPool } from "./worker_pool.ts";
+
+/** What `onconnect` gives, and what `server.routes` lists. */
+export interface Route<Types = Endpoint, Needs = never> {
+  /** The method that it answers. */
+  readonly method: Method;
+  /** The paths that it answers. */
+  readonly pattern: URLPattern;
+  /** The function that is called with the state, body, query and context. */
+  readonly handler: (...args: never[]) => Response | Promise<Response>;
+  /** For the type checker only. */
+  readonly "~types"?: { endpoints: Types; needs: (provided: Needs) => void };
+}
+
+/** What `openApi` says about a route. */
+export interface RouteDescription {
+  /** One line on what the route does. */
+  summary?: string;
+  /** The schema of a successful JSON reply. It documents, and is not checked. */
+  reply?: StandardSchemaV1;
+}
+
+/** A declared body or query. It is sealed if it has keys. */
+export interface Input {
+  schema: StandardSchemaV1 | undefined;
+  keys?: Keyring;
+  strict?: boolean;
+}
+
+/** What a builder has gathered. */
+export interface Declaration {
+  method: Method;
+  path: string;
+  middleware: readonly AnyMiddleware[];
+  state?: { value: unknown };
+  body?: Input;
+  query?: Input;
+  bodyLimit?: number;
+  description?: RouteDescription;
+}
+
+export interface Definition extends Declaration {
+  pattern: URLPattern;
+  handler: (...args: unknown[]) => unknown;
+  pool?: WorkerPool;
+}
+
+const definitions = new WeakMap<object, Definition>();
+
+export function createRoute<Types, Needs>(
+  parts: Omit<Definition, "pattern">,
+): Route<Types, Needs> {
+  const pattern = compilePath(parts.path);
+  const handler = parts.handler as Route["handler"];
+  const route = Object.freeze({ method: parts.method, pattern, handler });
+  const { method, path, middleware, state, body, query, bodyLimit, description, pool } = parts;
+  // Every field is spelled out, so that all definitions have one shape and stay fast to read.
+  definitions.set(route, {
+    method,
+    path,
+    middleware,
+    state,
+    body,
+    query,
+    bodyLimit,
+    description,
+    pool,
+    pattern,
+    handler: parts.handler,
+  });
+  return route;
+}
+
+export function isRoute(value: object): value is Route {
+  return definitions.has(value);
+}
+
+export function definitionOf(route: Route): Definition {
+  return definitions.get(route)!;
+}
+
+export function compilePath(path: string): URLPattern {
+  if (typeof path !== "string" || !path.startsWith("/")) {
+    throw new TypeError(`Cannot use the path "${path}": it must start with "/"`);
+  }
+  try {
+    return new URLPattern({ pathname: canonicalPath(path) });
+  } catch (cause) {
+    throw new TypeError(`Cannot use the path "${path}": ${(cause as Error).message}`, { cause });
+  }
+}

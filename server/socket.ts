@@ -1,0 +1,127 @@
+// One listening socket, and how it stops. Three things about `Deno.serve` shape this:
+// `shutdown()` breaks uploads in flight, it never ends while a response streams, and aborting
+// after it throws where nobody can catch. So requests are counted here, and a stop calls either
+// `shutdown()`, when none is left, or abort, when time is up; never both.
+
+import { after } from "../veil/http/limits.ts";
+import { servedHere } from "../veil/http/listeners.ts";
+import { problem, RETRY_SOON } from "./http_error.ts";
+import type { MaybePromise } from "./maybe_async.ts";
+import { isWhole } from "./whole.ts";
+
+/** Where to listen. */
+export interface Address {
+  /** The port, or 0 for any free one. */
+  port: number;
+  /**
+   * Use `"0.0.0.0"` to be reachable from other machines.
+   * @default {"127.0.0.1"}
+   */
+  hostname?: string;
+  /** The certificate chain, as PEM text. With `key`, it turns on TLS. */
+  cert?: string;
+  /** The certificate's private key, as PEM text. */
+  key?: string;
+}
+
+type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
+type Handle = (request: Request, info: Info) => MaybePromise<Response>;
+
+export const DEFAULT_HOSTNAME = "127.0.0.1";
+
+export class Socket {
+  readonly addr: Deno.NetAddr;
+  readonly #server: Deno.HttpServer<Deno.NetAddr>;
+  readonly #cutter = new AbortController();
+  readonly #attached = Promise.withResolvers<void>();
+  readonly #closed = Promise.withResolvers<void>();
+  #handle: Handle | undefined;
+  #inFlight = 0;
+  #phase: "open" | "draining" | "shut down" | "cut" = "open";
+
+  constructor(address: Address) {
+    const { port, hostname = DEFAULT_HOSTNAME, cert, key } = address;
+    if (!Number.isInteger(port) || port < 0 || port > 65535) {
+      throw new RangeError("Cannot listen: the port must be a whole number from 0 to 65535");
+    }
+    // Unset variables must not turn TLS off, or open every interface, without a word.
+    if (("cert" in address || "key" in address) && !(cert && key)) {
+      throw new TypeError("Cannot listen: TLS needs both cert and key, as PEM text");
+    }
+    if (hostname === "") throw new TypeError("Cannot listen: the hostname is empty");
+    this.#server = Deno.serve(
+      { port, hostname, ...cert && { cert, key }, signal: this.#cutter.signal, onListen() {} },
+      (request, info) => this.#receive(request, info),
+    );
+    this.addr = this.#server.addr;
+    servedHere().add(this.addr);
+    this.#server.finished.then(this.#closed.resolve, this.#closed.reject);
+    this.closed.catch(() => {}).then(() => servedHere().delete(this.addr));
+  }
+
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  /** Starts to answer. Requests that came earlier have been waiting. */
+  attach(handle: Handle): void {
+    if (this.#handle !== undefined || this.#phase !== "open") {
+      throw new TypeError("Cannot serve from the listener: it is in use or closed");
+    }
+    this.#handle = handle;
+    this.#attached.resolve();
+  }
+
+  /** Lets requests in flight finish for `timeout` ms, then cuts them. The earliest call wins. */
+  close(timeout: number): Promise<void> {
+    if (this.#phase === "open") this.#phase = "draining";
+    this.#attached.resolve();
+    this.#shutDownIfIdle();
+    return this.closed.finally(after(timeout, () => this.#cut()));
+  }
+
+  #receive(request: Request, info: Info): MaybePromise<Response> {
+    if (this.#phase !== "open") return stopping();
+    this.#inFlight++;
+    const response = this.#handle
+      ? this.#handle(request, info)
+      : this.#attached.promise.then(() => this.#handle?.(request, info) ?? stopping());
+    if (response instanceof Promise) return response.then((value) => this.#send(value, info));
+    return this.#send(response, info);
+  }
+
+  #send(response: Response, info: Info): Response {
+    // An upgraded connection never completes; `shutdown()` closes it properly.
+    if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
+    else info.completed.then(this.#leave, this.#leave);
+    return response;
+  }
+
+  readonly #leave = (): void => {
+    this.#inFlight--;
+    // A turn later, when Deno has taken the reply.
+    if (this.#phase === "draining") setTimeout(() => this.#shutDownIfIdle());
+  };
+
+  #shutDownIfIdle(): void {
+    if (this.#phase !== "draining" || this.#inFlight > 0) return;
+    this.#phase = "shut down";
+    this.#server.shutdown().catch(this.#closed.reject);
+  }
+
+  #cut(): void {
+    if (this.#phase === "draining") {
+      this.#phase = "cut";
+      this.#cutter.abort();
+    }
+    // What may be left is a handler that hangs, or a peer that does not read a whole reply.
+    // The port is free, and neither may hold the stop or the process.
+    this.#server.unref();
+    setTimeout(this.#closed.resolve);
+  }
+}
+
+function stopping(): Response {
+  const headers = { ...RETRY_SOON, connection: "close" };
+  return problem(503, "The server is stopping", { headers });
+}

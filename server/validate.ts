@@ -1,0 +1,38 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { formatPath } from "../veil/path.ts";
+import { issueKeys, type Issues, MAX_ISSUES } from "../veil/schema.ts";
+import { DetailedError, HttpError } from "./http_error.ts";
+import type { MaybePromise } from "./maybe_async.ts";
+
+export type Validation = StandardSchemaV1.Result<unknown>;
+
+const MAX_MESSAGE_LENGTH = 200;
+
+export function validate(schema: StandardSchemaV1, value: unknown): MaybePromise<Validation> {
+  try {
+    const result = schema["~standard"].validate(value);
+    return result instanceof Promise ? result.catch(blameNesting) : result;
+  } catch (error) {
+    return blameNesting(error);
+  }
+}
+
+function blameNesting(error: unknown): never {
+  const overflowed = error instanceof RangeError && error.message.includes("call stack");
+  throw overflowed ? new HttpError(400, "The value is nested too deeply to be checked") : error;
+}
+
+export function listIssues(issues: Issues): { path: string; message: string }[] {
+  return Array.from({ length: Math.min(issues.length, MAX_ISSUES) }, (_, index) => ({
+    path: formatPath(issueKeys(issues[index]!)),
+    message: issues[index]!.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(),
+  }));
+}
+
+export function mismatch(part: string, issues: Issues): HttpError {
+  const errors = listIssues(issues);
+  const first = errors[0];
+  const place = first?.path ? ` at ${first.path}` : "";
+  const detail = `The ${part} does not match the schema${place}: ${first?.message}`;
+  return new DetailedError(400, detail, { errors });
+}

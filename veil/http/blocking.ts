@@ -1,0 +1,59 @@
+import { type Port, startThread, type Thread, type Threads, threads } from "./thread.ts";
+
+type Outcome<T> = { value: T } | { error: unknown };
+
+/** Calls an async function on another thread and blocks until it settles. */
+export class BlockingThread<Input, Output> {
+  readonly #thread: Thread;
+  readonly #port: Port;
+  readonly #done = new Int32Array(new SharedArrayBuffer(4));
+
+  /** `work` travels as source text: it may use globals and its argument only. */
+  constructor(work: (input: Input) => Promise<Output>) {
+    const { port1, port2 } = new (threads().MessageChannel)();
+    const data = { port: port2, done: this.#done };
+    this.#thread = startThread(serveCalls<Input>, data, { helpers: [work], ports: [port2] });
+    this.#port = port1;
+    this.#thread.unref();
+    this.#port.unref();
+  }
+
+  /** Gives `undefined`, and ends the thread, if it has not answered within `patience` ms. */
+  call(input: Input, patience: number): Output | undefined {
+    Atomics.store(this.#done, 0, 0);
+    this.#port.postMessage(input);
+    const deadline = performance.now() + patience;
+    // A loop, because the previous call's notification may arrive late.
+    while (Atomics.load(this.#done, 0) === 0) {
+      if (Atomics.wait(this.#done, 0, 0, deadline - performance.now()) === "timed-out") {
+        this.close();
+        return undefined;
+      }
+    }
+    const outcome = threads().receiveMessageOnPort(this.#port)!.message as Outcome<Output>;
+    if ("error" in outcome) throw outcome.error;
+    return outcome.value;
+  }
+
+  close(): void {
+    this.#port.close();
+    this.#thread.terminate();
+  }
+}
+
+function serveCalls<Input>(
+  _threads: Threads,
+  { port, done }: { port: Port; done: Int32Array },
+  work: (input: Input) => Promise<unknown>,
+): void {
+  port.on("message", async (input: Input) => {
+    try {
+      port.postMessage({ value: await work(input) });
+    } catch (error) {
+      port.postMessage({ error });
+    } finally {
+      Atomics.store(done, 0, 1);
+      Atomics.notify(done, 0);
+    }
+  });
+}

@@ -1,0 +1,73 @@
+// What the client and the server must agree on to bind sealed messages; see docs/format.md.
+
+import { sha256 } from "@noble/hashes/sha2.js";
+import { nonceOf } from "../blob.ts";
+import { toBase64Url } from "../bytes.ts";
+
+/** On a request: says that it is bound, and when it was sent. */
+export const BOUND_HEADER = "veil-bound";
+/** On a reply with no sealed body: a token that proves who wrote it. */
+export const PROOF_HEADER = "veil-proof";
+/** The query parameter that carries a sealed query. */
+export const QUERY_PARAMETER = "data";
+export const SEALED_TYPE = "application/octet-stream";
+
+/** What a bound request is tied to. */
+export interface RequestLine {
+  method: string;
+  /** As {@linkcode canonicalPath} gives it. */
+  path: string;
+  /** As sent, without the `?`. */
+  query: string;
+  /** The value of {@linkcode BOUND_HEADER}. */
+  marker: string;
+}
+
+const encoder = new TextEncoder();
+
+export function formatMarker(sentAt: number): string {
+  return `v1.${sentAt}`;
+}
+
+/** The time of sending in a marker, or `undefined` if it is malformed. */
+export function parseMarker(marker: string): number | undefined {
+  return /^v1\.\d{1,15}$/.test(marker) ? Number(marker.slice(3)) : undefined;
+}
+
+/** Takes a URL's `pathname`. Escapes are compared in upper case (RFC 3986, section 6.2.2.1). */
+export function canonicalPath(pathname: string): string {
+  if (!pathname.includes("%")) return pathname;
+  return pathname.replace(/%[0-9a-f]{2}/gi, (escape) => escape.toUpperCase());
+}
+
+// The fields below are joined by line feeds, which none of them can contain.
+
+export function requestBodyData({ method, path, query, marker }: RequestLine): Uint8Array {
+  return encoder.encode(`veil request body\n${marker}\n${method}\n${path}\n${query}`);
+}
+
+/** Here `line.query` is without the sealed parameter. A body that is not sealed is covered too. */
+export function requestQueryData(line: RequestLine, plainBody: Uint8Array | undefined): Uint8Array {
+  const { method, path, query, marker } = line;
+  const digest = plainBody === undefined ? "" : toBase64Url(sha256(plainBody));
+  return encoder.encode(`veil request query\n${marker}\n${method}\n${path}\n${query}\n${digest}`);
+}
+
+/** `part` says where in the reply the blob travels. */
+export function replyData(
+  part: "body" | "proof" | "problem",
+  requestId: string,
+  status: number,
+): Uint8Array {
+  return encoder.encode(`veil reply ${part}\n${requestId}\n${status}`);
+}
+
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+
+/** Names a request by the nonce of its sealed body or, if it has none, of its sealed query. */
+export function requestIdOf(blob: Uint8Array): string {
+  const nonce = nonceOf(blob);
+  let id = "";
+  for (let at = 0; at < nonce.length; at++) id += HEX[nonce[at]!];
+  return id;
+}

@@ -1,0 +1,25 @@
+// Checks of the numeric options that the other modules take.
+
+/** `setTimeout` fires at once when given more than this. */
+const MAX_DELAY = 2 ** 31 - 1;
+
+/** Checks a time in milliseconds. `Infinity` means no limit. */
+export function checkDuration(value: number, name: string): number {
+  if (typeof value === "number" && value >= 0 && (value <= MAX_DELAY || value === Infinity)) {
+    return value;
+  }
+  throw new RangeError(`Cannot use ${name}: expected 0 to ${MAX_DELAY} ms, or Infinity`);
+}
+
+/** Checks a count or a size. */
+export function checkCount(value: number, name: string, least = 0): number {
+  if (Number.isSafeInteger(value) && value >= least) return value;
+  throw new RangeError(`Cannot use ${name}: expected a whole number, ${least} or more`);
+}
+
+/** `setTimeout` for a checked duration. Gives the function that cancels it. */
+export function after(duration: number, callback: () => void): () => void {
+  if (duration === Infinity) return () => {};
+  const timer = setTimeout(callback, duration);
+  return () => clearTimeout(timer);
+}

@@ -1,0 +1,38 @@
+// Reads Content-Type, and the text that it describes.
+
+const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
+
+export function isJsonType(contentType: string | null): boolean {
+  return contentType === "application/json" ||
+    /^\s*application\/(?:[^\s;]+\+)?json\s*(?:;|$)/i.test(contentType ?? "");
+}
+
+/**
+ * Decodes text by its byte order mark, else its charset, else as UTF-8. Never gives U+FFFD for
+ * bad bytes: throws a `SyntaxError`, or a `RangeError` for an unknown charset, with a clause.
+ */
+export function decodeText(bytes: Uint8Array, contentType: string | null): string {
+  const encoding = encodingOf(bytes, contentType ?? "");
+  let decoder = strictUtf8;
+  try {
+    if (encoding !== "utf-8") decoder = new TextDecoder(encoding, { fatal: true });
+  } catch {
+    throw new RangeError("has a Content-Type whose charset is not supported");
+  }
+  try {
+    return decoder.decode(bytes);
+  } catch {
+    throw new SyntaxError(`is not valid ${decoder.encoding.toUpperCase()}`);
+  }
+}
+
+function encodingOf(bytes: Uint8Array, contentType: string): string {
+  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return "utf-8";
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  if (!contentType.includes(";")) return "utf-8";
+  const charset = /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType)?.[1]?.toLowerCase();
+  // With no mark, the order shows in the first character, which in JSON is ASCII.
+  if (charset === "utf-16" && bytes[0] === 0) return "utf-16be";
+  return charset ?? "utf-8";
+}
