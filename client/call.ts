@@ -1,0 +1,71 @@
+// What the builders gather.
+
+import type { Keyring } from "../veil/key.ts";
+import { Target } from "./target.ts";
+
+/** Names are in lower case. */
+export type HeaderRecord = Readonly<Record<string, string>>;
+
+export interface ClientSettings {
+  base: string;
+  timeout: number;
+  headers: HeaderRecord;
+  retries: number;
+  replyLimit: number;
+  binding: boolean;
+  fetch: ((url: string, init: RequestInit) => Response | Promise<Response>) | undefined;
+}
+
+/** A body or a query. It is sealed if it has keys. */
+export interface Part {
+  value: unknown;
+  keys?: Keyring;
+}
+
+export interface Call {
+  settings: ClientSettings;
+  method: string;
+  path: string;
+  params: object | undefined;
+  body: Part | undefined;
+  query: Part | undefined;
+  signal: AbortSignal | undefined;
+}
+
+export function defaultSettings(target: Target): ClientSettings {
+  if (typeof target?.url !== "string") {
+    throw new TypeError("Cannot use the target: expected Target.Localhost or Target.Remote");
+  }
+  return {
+    base: Target.Remote(target.url).url,
+    timeout: 30_000,
+    headers: {},
+    retries: 0,
+    replyLimit: 64 * 1024 * 1024,
+    binding: true,
+    fetch: undefined,
+  };
+}
+
+/** The settings with more headers, which replace those of the same name. */
+export function withHeaders(settings: ClientSettings, init: HeadersInit): ClientSettings {
+  const added = new Headers();
+  for (const [name, value] of Symbol.iterator in init ? init : Object.entries(init)) {
+    try {
+      // `Headers` would send the word "undefined", and its own error would show the value.
+      if (value === undefined || value === null) throw new TypeError();
+      added.append(name!, value);
+    } catch {
+      throw new TypeError(
+        `Cannot use the header ${JSON.stringify(name)}: its name or value is missing or not valid`,
+      );
+    }
+  }
+  return { ...settings, headers: { ...settings.headers, ...Object.fromEntries(added) } };
+}
+
+/** The start of every error message about a call. It shows no parameter and no query. */
+export function failedTo({ method, settings, path }: Call): string {
+  const slash = path.startsWith("/") ? "" : "/";
+  return `Cannot ${method} ${settings.base}${slash}${path.replace(/\?[^/].*/, "")}`;
+}

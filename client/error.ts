@@ -1,0 +1,46 @@
+/**
+ * Why a call failed.
+ *
+ * - `"status"`: the reply's status is not 2xx.
+ * - `"transport"`: the server could not be reached, or the connection broke.
+ * - `"timeout"`: the call, with its body and retries, took too long.
+ * - `"aborted"`: the call's signal was aborted.
+ * - `"decode"`: the reply is malformed, too large, or refused by the schema.
+ * - `"serialization"`: the request cannot be written, or the reply is not authentic.
+ */
+export type ClientErrorKind =
+  | "status"
+  | "transport"
+  | "timeout"
+  | "aborted"
+  | "decode"
+  | "serialization";
+
+/** A call failed. A mistake in how the call was built is a `TypeError` instead. */
+export class ClientError extends Error {
+  /** Always `"ClientError"`. */
+  override readonly name = "ClientError";
+  /** Why it failed. */
+  readonly kind: ClientErrorKind;
+  /** The reply's status, if there was a reply. */
+  readonly status: number | undefined;
+  // Private, so that logging the error does not show a body that travelled sealed.
+  readonly #body: unknown;
+
+  /** Creates an error of the given kind. */
+  constructor(
+    kind: ClientErrorKind,
+    message: string,
+    options: ErrorOptions & { status?: number; body?: unknown } = {},
+  ) {
+    super(message, options);
+    this.kind = kind;
+    this.status = options.status;
+    this.#body = options.body;
+  }
+
+  /** For kind `"status"`: the reply's body as JSON, text or bytes, opened if it was sealed. */
+  get body(): unknown {
+    return this.#body;
+  }
+}

@@ -1,0 +1,146 @@
+// Turns a reply into the call's result, or into its error.
+
+import { openBlob } from "../veil/blob.ts";
+import { type Bytes, fromBase64Url, NO_BYTES } from "../veil/bytes.ts";
+import { decodePlaintext } from "../veil/decode.ts";
+import { SerializationError } from "../veil/error.ts";
+import { PROOF_HEADER, replyData, SEALED_TYPE } from "../veil/http/exchange.ts";
+import { parseJson } from "../veil/http/json.ts";
+import { decodeText, isJsonType } from "../veil/http/media_type.ts";
+import { type Call, failedTo } from "./call.ts";
+import { ClientError, type ClientErrorKind } from "./error.ts";
+import type { Sealing } from "./outgoing.ts";
+import type { Received } from "./transfer.ts";
+
+const TEXT_TYPE = /^\s*text\/|[/+]xml\s*(?:;|$)|;\s*charset=/i;
+const MAX_DETAIL_LENGTH = 300;
+
+export class Incoming {
+  readonly #call: Call;
+  readonly #reply: Received;
+  readonly #sealing: Sealing | undefined;
+  readonly #contentType: string | null;
+
+  constructor(call: Call, reply: Received, sealing: Sealing | undefined) {
+    this.#call = call;
+    this.#reply = reply;
+    this.#sealing = sealing;
+    this.#contentType = reply.headers["content-type"] ?? null;
+  }
+
+  result(): unknown {
+    const { status, body } = this.#reply;
+    if (status < 200 || status > 299) throw this.#statusError();
+    if (body === undefined) {
+      const { replyLimit } = this.#call.settings;
+      throw this.#error("decode", `the reply is larger than the replyLimit of ${replyLimit} bytes`);
+    }
+    if (this.#sealing !== undefined) return this.#sealedResult(body);
+    if (this.#call.method === "HEAD" || status === 204 || status === 205) return undefined;
+    try {
+      return this.#parse(body);
+    } catch (cause) {
+      throw this.#error("decode", `the reply ${(cause as Error).message}`, { cause });
+    }
+  }
+
+  #sealedResult(body: Bytes): unknown {
+    if (body.length > 0) return this.#open("body", body);
+    const isUnbound = this.#sealing!.binding === undefined;
+    if (isUnbound || this.#openToken("proof", this.#reply.headers[PROOF_HEADER]) !== undefined) {
+      return undefined;
+    }
+    throw this.#error("serialization", "the empty reply has no valid proof of who wrote it");
+  }
+
+  #parse(body: Bytes): unknown {
+    const type = this.#contentType;
+    if (isJsonType(type)) return body.length === 0 ? undefined : parseJson(decodeText(body, type));
+    if (TEXT_TYPE.test(type ?? "")) return decodeText(body, type);
+    return body.length === 0 ? undefined : body;
+  }
+
+  #statusError(): ClientError {
+    const { status, body: bytes } = this.#reply;
+    const reason = `the server answered ${status}`;
+    if (this.#sealing && bytes?.length && this.#contentType === SEALED_TYPE) {
+      return this.#error("status", reason, { body: this.#open("body", bytes) });
+    }
+    const body = bytes?.length ? this.#parseLeniently(bytes) : undefined;
+    const problem: { detail?: unknown; sealed?: unknown } = Object(body);
+    const errors = this.#openToken("problem", problem.sealed);
+    const detail = this.#explanation() ?? problem.detail;
+    return this.#error(
+      "status",
+      typeof detail === "string" ? `${reason}: ${printable(detail)}` : reason,
+      { body: errors === undefined ? body : { ...problem, errors } },
+    );
+  }
+
+  #parseLeniently(body: Bytes): unknown {
+    try {
+      return this.#parse(body);
+    } catch {
+      try {
+        return decodeText(body, this.#contentType);
+      } catch {
+        return body;
+      }
+    }
+  }
+
+  /** What only the client can tell about a refused sealed request. */
+  #explanation(): string | undefined {
+    const { status, headers } = this.#reply;
+    if (this.#sealing === undefined) return undefined;
+    // Browsers hide a redirect behind status 0.
+    if (status < 400) return "a sealed request is never redirected";
+    const serverTime = this.#openToken("proof", headers[PROOF_HEADER]);
+    const sentAt = this.#sealing.binding?.sentAt;
+    if (typeof serverTime !== "number" || sentAt === undefined) return undefined;
+    const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
+    return serverTime < sentAt
+      ? `this machine's clock is ${seconds} s ahead of the server's`
+      : `this machine's clock is ${seconds} s behind the server's, or the request took that long`;
+  }
+
+  /** The value in a token, or `undefined` if there is none that belongs to this exchange. */
+  #openToken(part: "proof" | "problem", token: unknown): unknown {
+    const blob = this.#sealing && typeof token === "string" ? fromBase64Url(token) : undefined;
+    try {
+      return blob && this.#open(part, blob);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #open(part: "body" | "proof" | "problem", blob: Bytes): unknown {
+    const { keys, binding } = this.#sealing!;
+    const data = binding ? replyData(part, binding.id, this.#reply.status) : NO_BYTES;
+    try {
+      return decodePlaintext(openBlob(blob, keys, data).plaintext);
+    } catch (cause) {
+      if (!(cause instanceof SerializationError)) throw cause;
+      const reason = cause.kind !== "cipher"
+        ? `the sealed reply ${cause.kind === "expired" ? "has expired" : "is malformed"}`
+        : this.#contentType === SEALED_TYPE
+        ? "the reply was altered, or was not sealed for this request with its key"
+        : "the reply is not sealed, so anyone could have written it (use reply.sealed)";
+      throw this.#error("serialization", reason, { cause });
+    }
+  }
+
+  #error(
+    kind: ClientErrorKind,
+    reason: string,
+    options?: { cause?: unknown; body?: unknown },
+  ): ClientError {
+    const { status } = this.#reply;
+    return new ClientError(kind, `${failedTo(this.#call)}: ${reason}`, { ...options, status });
+  }
+}
+
+/** A server's words must not be able to forge log lines or drive a terminal. */
+function printable(text: string): string {
+  return text.slice(0, MAX_DETAIL_LENGTH).replace(/[\p{Cc}\p{Cs}]/gu, " ");
+}

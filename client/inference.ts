@@ -1,0 +1,112 @@
+// Reads a server's type. Nothing here exists at run time.
+
+import type { Endpoint, Params, Payload } from "../server/endpoint.ts";
+
+/**
+ * What each builder method takes (`never` if the route does not), and what the call gives.
+ * @internal
+ */
+export interface Contract {
+  params: object;
+  json: unknown;
+  encryption: unknown;
+  query: unknown;
+  encryptedQuery: unknown;
+  result: unknown;
+}
+
+/**
+ * A server's endpoints for one method, by path. GET routes answer HEAD too.
+ * @internal
+ */
+export type Table<Server, Verb> = Server extends { readonly "~endpoints"?: infer Types } ? {
+    [
+      One in Types as One extends { method: infer Own; path: infer Path extends string }
+        ? Own extends Verb | (Verb extends "HEAD" ? "GET" : never) ? Path : never
+        : never
+    ]: One;
+  }
+  : never;
+
+/** @internal */
+export type Paths<Server, Verb> = unknown extends Server ? string
+  : keyof Table<Server, Verb> & string;
+
+/** @internal */
+export type Found<Server, Verb, Path> = Table<Server, Verb>[Path & keyof Table<Server, Verb>];
+
+/** @internal */
+export type ContractOf<Types, Verb> = Types extends
+  Endpoint<unknown, infer Path extends string, infer Body, infer Query, infer Answer> ? {
+    params: keyof Params<Path> extends never ? never : Params<Path, string | number | bigint>;
+    json: InputOf<Body, "plain">;
+    encryption: InputOf<Body, "sealed">;
+    query: InputOf<Query, "plain">;
+    encryptedQuery: InputOf<Query, "sealed">;
+    result: Verb extends "HEAD" ? undefined
+      : ResultOf<Answer, [Extract<Body | Query, Payload<"sealed">>] extends [never] ? false : true>;
+  }
+  : never;
+
+/** @internal */
+export type InputOf<Part, Form> = Part extends Payload<Form, infer Input> ? Input : never;
+
+/**
+ * The parts that must be given before the call can be sent.
+ * @internal
+ */
+export type Needed<Types> = Types extends
+  Endpoint<unknown, infer Path extends string, infer Body, infer Query> ?
+    | (Record<never, never> extends Params<Path> ? never : "params")
+    | (Body extends Payload ? "body" : never)
+    | (Query extends Payload<"plain", infer Input> ? Record<never, never> extends Input ? never
+      : "query"
+      : Query extends Payload ? "query"
+      : never)
+  : never;
+
+/**
+ * What the successful replies give. A `Response` that `reply` did not make could be anything.
+ * @internal
+ */
+export type ResultOf<Answer, IsSealed> = Answer extends
+  { "~reply": { form: infer Form; value: infer Value; status: infer Code extends number } }
+  ? [Successes<Code>] extends [never] ? never
+  : Form extends "empty" ? undefined
+  : IsSealed extends true ? Form extends "sealed" ? Value : never
+  : Form extends "sealed" ? Uint8Array
+  : Form extends "json" ? ThroughJson<Value>
+  : string
+  : unknown;
+
+/** @internal */
+export type Successes<Code extends number> = number extends Code ? Code
+  : Extract<`${Code}`, `2${string}`>;
+
+/**
+ * What a value is after `JSON.stringify` and `JSON.parse`.
+ * @internal
+ */
+export type ThroughJson<Value> = unknown extends Value ? Value
+  : Value extends string | number | boolean | null | undefined ? Value
+  : Value extends { toJSON(): infer Json } ? Json
+  : Value extends readonly (infer Item)[] ? Item[] extends Value ? ItemThroughJson<Item>[]
+    : { -readonly [At in keyof Value]: ItemThroughJson<Value[At]> }
+  : Value extends bigint | symbol | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> ? never
+  : {
+    [
+      Key in keyof Value as Key extends symbol ? never
+        : [Value[Key]] extends [(...args: never[]) => unknown]
+          ? unknown extends Value[Key] ? Key : never
+        : Key
+    ]: ThroughJson<Value[Key]>;
+  };
+
+/** @internal */
+export type ItemThroughJson<Item> = Item extends undefined ? null : ThroughJson<Item>;
+
+/**
+ * Makes a call with a part missing a compile error that names the part.
+ * @internal
+ */
+export type Ready<Missing> = [Missing] extends [never] ? unknown : { "still to give": Missing };

@@ -1,0 +1,127 @@
+// Turns a call into what goes on the wire: the client's half of docs/format.md.
+
+import { sealBlob } from "../veil/blob.ts";
+import { type Bytes, NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
+import { withPlaintext } from "../veil/encode.ts";
+import {
+  BOUND_HEADER,
+  canonicalPath,
+  formatMarker,
+  QUERY_PARAMETER,
+  requestBodyData,
+  requestIdOf,
+  requestQueryData,
+  SEALED_TYPE,
+} from "../veil/http/exchange.ts";
+import { assertJson } from "../veil/http/json.ts";
+import type { Keyring } from "../veil/key.ts";
+import { type Call, failedTo, type Part } from "./call.ts";
+import { ClientError } from "./error.ts";
+import { formatQuery, resolvePath } from "./url.ts";
+
+/** What every server should take (RFC 9110, section 4.1). */
+const MAX_URL_LENGTH = 8000;
+
+/** What is needed to open the reply to a sealed request. */
+export interface Sealing {
+  keys: Keyring;
+  /** Present if the request is bound. */
+  binding: { id: string; sentAt: number } | undefined;
+}
+
+export interface Outgoing {
+  url: string;
+  headers: Record<string, string>;
+  body: Bytes | string | undefined;
+  sealing?: Sealing;
+}
+
+interface Secret {
+  plaintext: Uint8Array;
+  keys: Keyring;
+}
+
+/** Checks and encodes a call once. The function that it gives seals afresh for each attempt. */
+export function prepare(call: Call): () => Outgoing {
+  const { settings, body, query } = call;
+  const resolved = resolvePath(call.path, call.params);
+  const search = joinQuery(resolved.query, query && !query.keys ? formatQuery(query.value) : "");
+  const json = body && !body.keys ? encoded(call, toJson, body.value) : undefined;
+  const plain: Outgoing = {
+    url: settings.base + resolved.path + (search && `?${search}`),
+    headers: json === undefined
+      ? { ...settings.headers }
+      : { "content-type": "application/json", ...settings.headers },
+    body: json,
+  };
+  if (!body?.keys && !query?.keys) return () => plain;
+
+  const secret = (part: Part | undefined): Secret | undefined =>
+    part?.keys && { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys };
+  const secrets = { body: secret(body), query: secret(query) };
+  return () => sealed(call, plain, secrets);
+}
+
+function sealed(call: Call, plain: Outgoing, secrets: { body?: Secret; query?: Secret }): Outgoing {
+  const url = new URL(plain.url);
+  const headers = { ...plain.headers };
+  const sentAt = Date.now();
+  const isBound = call.settings.binding;
+  const line = {
+    method: call.method,
+    path: canonicalPath(url.pathname),
+    query: url.search.slice(1),
+    marker: formatMarker(sentAt),
+  };
+  if (isBound) headers[BOUND_HEADER] = line.marker;
+  let { url: href, body } = plain;
+  let blob: Bytes | undefined;
+
+  if (secrets.query) {
+    if (url.searchParams.has(QUERY_PARAMETER)) {
+      throw new TypeError(`Cannot use the path: a sealed query needs "${QUERY_PARAMETER}" itself`);
+    }
+    const plainBody = typeof body === "string" ? utf8(body, "body") : undefined;
+    const data = isBound ? requestQueryData(line, plainBody) : NO_BYTES;
+    blob = sealBlob(secrets.query.plaintext, secrets.query.keys[0]!, data);
+    line.query = joinQuery(line.query, `${QUERY_PARAMETER}=${toBase64Url(blob)}`);
+    href = `${url.origin}${url.pathname}?${line.query}`;
+    if (href.length > MAX_URL_LENGTH) {
+      throw new ClientError(
+        "serialization",
+        `${failedTo(call)}: the sealed query makes a URL of ${href.length} characters, and ` +
+          `${MAX_URL_LENGTH} are safe; send the value as a body, with .encryption()`,
+      );
+    }
+  }
+  if (secrets.body) {
+    const data = isBound ? requestBodyData(line) : NO_BYTES;
+    body = blob = sealBlob(secrets.body.plaintext, secrets.body.keys[0]!, data);
+    headers["content-type"] = SEALED_TYPE;
+  }
+  const { keys } = (secrets.body ?? secrets.query)!;
+  const binding = isBound ? { id: requestIdOf(blob!), sentAt } : undefined;
+  return { url: href, headers, body, sealing: { keys, binding } };
+}
+
+function joinQuery(first: string, second: string): string {
+  return first && second ? `${first}&${second}` : first || second;
+}
+
+function toJson(value: unknown): string {
+  assertJson(value);
+  return JSON.stringify(value);
+}
+
+function toPlaintext(value: unknown): Uint8Array {
+  return withPlaintext(value, undefined, (bytes) => bytes.slice());
+}
+
+function encoded<T>(call: Call, encode: (value: unknown) => T, value: unknown): T {
+  try {
+    return encode(value);
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : "reading the value threw";
+    throw new ClientError("serialization", `${failedTo(call)}. ${reason}`, { cause });
+  }
+}
