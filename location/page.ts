@@ -1,0 +1,33 @@
+import { sha256 } from "@noble/hashes/sha2.js";
+import { reply } from "../server/reply.ts";
+import { utf8 } from "../veil/bytes.ts";
+import { CONTROLS, SCRIPT } from "./page_script.ts";
+import { STYLE } from "./page_style.ts";
+import type { PageTemplate } from "./template.ts";
+
+export function pageReply(template: PageTemplate): Response {
+  const { before, after, isCustom } = template["~page"];
+  // A custom page may have styles, scripts and images of its own.
+  const limits = isCustom ? [] : [
+    "default-src 'none'",
+    `script-src ${hashSource(SCRIPT)}`,
+    `style-src ${hashSource(STYLE)}`,
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+  ];
+  return reply.html(`${before}${CONTROLS}<script>${SCRIPT}</script>${after}`, {
+    headers: {
+      "content-security-policy": [...limits, "frame-ancestors 'none'"].join("; "),
+      "x-frame-options": "DENY",
+      "x-content-type-options": "nosniff",
+      "cache-control": "no-store",
+      // The address holds the token. Under "no-referrer" some browsers would send `Origin: null`.
+      "referrer-policy": "same-origin",
+    },
+  });
+}
+
+function hashSource(text: string): string {
+  return `'sha256-${btoa(String.fromCharCode(...sha256(utf8(text, "page"))))}'`;
+}
