@@ -40,9 +40,9 @@ export interface Draft {
 }
 
 /** @internal */
-export type Amend<D extends Draft, Change extends Partial<Draft>> = ServerMechanism<
-  { [Key in keyof Draft]: Key extends keyof Change ? Change[Key] & Draft[Key] : D[Key] }
->;
+export type Amend<D extends Draft, Change extends Partial<Draft>> =
+  { [Key in keyof Draft]: Key extends keyof Change ? Change[Key] : D[Key] } extends
+    infer Next extends Draft ? ServerMechanism<Next> : never;
 
 /** @internal */
 export type Start<Verb extends Method, Path extends string> = ServerMechanism<{
