@@ -3,6 +3,7 @@
 import { type Bytes, concat } from "../veil/bytes.ts";
 import { after } from "../veil/http/limits.ts";
 import { HttpError } from "./http_error.ts";
+import { usableUrl } from "./target.ts";
 
 export interface BodyLimits {
   bodyLimit: number;
@@ -54,7 +55,10 @@ export function guardBody(request: Request, limits: BodyLimits): Request {
     },
     cancel: () => void chunks.return().catch(() => {}),
   }, { highWaterMark: 0 });
-  return new Request(request, { body });
+  // Not `new Request(request)`, which reads the signal: Deno prints a warning at that.
+  const { method, headers } = request;
+  const guarded = new Request(usableUrl(request.url), { method, headers, body });
+  return Object.defineProperty(guarded, "signal", { get: () => request.signal });
 }
 
 async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> {

@@ -114,8 +114,9 @@ export class Socket {
       this.#phase = "cut";
       this.#cutter.abort();
     }
-    // What may be left is a handler that hangs, or a peer that does not read a whole reply.
-    // The port is free, and neither may hold the stop or the process.
+    // What may be left is a handler that hangs, or a peer that has stopped reading a reply which
+    // `shutdown()` is still flushing. Neither holds the stop or the port. Deno offers no way to
+    // cut that peer, so it alone keeps the process alive until it reads or leaves.
     this.#server.unref();
     setTimeout(this.#closed.resolve);
   }

@@ -17,6 +17,14 @@ export function splitTarget(url: string): { path: string; query: string } {
   return { path: normalizePath(path), query: mark === -1 ? "" : url.slice(mark + 1) };
 }
 
+/** The request's URL or, if its Host spoils that, one with the same path and query. */
+export function usableUrl(url: string): string {
+  const parsed = URL.parse(url);
+  if (parsed !== null && !parsed.username && !parsed.password) return url;
+  const { path, query } = splitTarget(url);
+  return `http://localhost${path}${query && "?"}${query}`;
+}
+
 export function normalizePath(path: string): string {
   return NOT_CANONICAL.test(path) ? canonicalPath(new URL(`http://h${path}`).pathname) : path;
 }

@@ -5,6 +5,7 @@ import { mayHaveBody, type RequestContext } from "./context.ts";
 import { HttpError, RETRY_SOON } from "./http_error.ts";
 import type { Declaration } from "./route.ts";
 import { PENDING_NAME, PendingReply } from "./sealed_reply.ts";
+import { usableUrl } from "./target.ts";
 import { markWhole } from "./whole.ts";
 import { deepFreeze, type Job, type Outcome, workerMain } from "./worker_main.ts";
 
@@ -147,13 +148,17 @@ export class WorkerPool {
 }
 
 async function toJob(args: unknown[], context: RequestContext, route: Declaration): Promise<Job> {
-  const { unguarded: request, path, query, params, remoteAddr, provided } = context;
+  const { unguarded: request, path, params, remoteAddr, provided } = context;
   const init: Job["init"] = { method: request.method, headers: [...request.headers] };
-  const url = URL.canParse(request.url) ? request.url : `http://localhost${path}?${query}`;
   if (route.body === undefined && mayHaveBody(request.method)) {
     init.body = await readBody(request, context.limits);
   }
-  return { args, url, init, context: { path, params, remoteAddr, provided } };
+  return {
+    args,
+    url: usableUrl(request.url),
+    init,
+    context: { path, params, remoteAddr, provided },
+  };
 }
 
 function toResponse(outcome: Outcome): Response {

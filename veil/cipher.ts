@@ -22,7 +22,10 @@ export function encrypt(
   }
   const cipher = native.createCipheriv(ALGORITHM, key, nonce, { authTagLength: TAG_LENGTH });
   cipher.setAAD(associatedData, { plaintextLength: plaintext.length });
-  output.set(cipher.update(plaintext));
+  const ciphertext = cipher.update(plaintext);
+  output.set(ciphertext);
+  // Freed now, since the collector lets tens of megabytes of these pile up first.
+  if (ownsBuffer(ciphertext)) ciphertext.buffer.transfer(0);
   cipher.final();
   output.set(cipher.getAuthTag(), plaintext.length);
 }
@@ -55,7 +58,11 @@ export function decrypt(
     plaintext.fill(0);
     return undefined;
   }
-  // A Buffer may be a window on a shared pool, and its `slice` does not copy: hand out neither.
-  const ownsBuffer = plaintext.buffer.byteLength === length;
-  return ownsBuffer ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
+  // A Buffer's `slice` does not copy, so it is never handed out as it is.
+  return ownsBuffer(plaintext) ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
+}
+
+/** A Buffer may be a window on a shared pool. */
+function ownsBuffer(bytes: Bytes): boolean {
+  return bytes.buffer.byteLength === bytes.length;
 }

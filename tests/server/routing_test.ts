@@ -116,13 +116,18 @@ Deno.test("HEAD answers for a GET route, and cancels a streamed body", async () 
 });
 
 systemTest("on a socket, HEAD keeps the length and a strange Host never throws", async () => {
-  const server = serverWith(echo);
+  const reader = ServerMechanism.post("/").onconnect(async ({ request }) =>
+    reply.text(await request.text())
+  );
+  const server = serverWith([echo, reader]);
   await using running = server.serveManaged({ port: 0 });
   const { port } = running.addr;
   const head = await rawRequest(port, "HEAD /u/abc HTTP/1.1\r\nHost: a");
   assertMatch(head, /content-length: 3\r\n(.+\r\n)*\r\n$/i);
   for (const host of ["a b", "[", "a:99999", "", "%", "a@b", "é"]) {
     assertMatch(await rawRequest(port, `GET /u/1 HTTP/1.1\r\nHost: ${host}`), /^HTTP\/1.1 200/);
+    const post = `POST / HTTP/1.1\r\nHost: ${host}\r\nContent-Length: 2`;
+    assertMatch(await rawRequest(port, post, "hi"), /^HTTP\/1.1 200[^]*hi$/);
   }
   for (const target of ["/x/../u/1", "http://other/u/1", "/u/1#f"]) {
     assertMatch(await rawRequest(port, `GET ${target} HTTP/1.1\r\nHost: a`), /\r\n\r\n1$/);

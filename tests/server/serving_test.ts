@@ -127,7 +127,7 @@ systemTest("past the timeout an endless stream is cut and cancelled", async () =
   await until(() => cancelled);
 });
 
-for (const peer of ["silent", "half a head", "stream", "hang", "upload", "unread"]) {
+for (const peer of ["silent", "half a head", "stream", "hang", "upload"]) {
   systemTest(`after a stop the port is free and the process exits: ${peer}`, async () => {
     const port = freePort();
     const output = denoOutput(["run", "-A", "tests/server/scripts/stubborn.ts", String(port)]);
@@ -146,6 +146,19 @@ for (const peer of ["silent", "half a head", "stream", "hang", "upload", "unread
     assertEquals(await output, "stopped, and the port is free");
   });
 }
+
+systemTest(
+  "a peer that stops reading a large reply holds neither a stop nor the port",
+  async () => {
+    const route = ServerMechanism.get("/").onconnect(() => reply.text("x".repeat(50e6)));
+    const running = serverWith(route).serveManaged({ port: 0 });
+    using connection = await connect(running.addr.port);
+    await connection.send("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
+    await connection.read(/xxx/);
+    await running.stop({ timeout: 50 });
+    assert(isFree(running.addr.port));
+  },
+);
 
 tlsTest("a sealed call in flight over TLS finishes at a stop", async () => {
   using tls = await makeCertificate();

@@ -9,7 +9,6 @@ await new Server()
   .mechanism(ServerMechanism.post("/stream").onconnect(() => new Response(endless())))
   .mechanism(ServerMechanism.post("/hang").onconnect(() => new Promise<Response>(() => {})))
   .mechanism(ServerMechanism.post("/upload").encryption("key").onconnect(() => reply()))
-  .mechanism(ServerMechanism.post("/unread").onconnect(() => reply.text("x".repeat(50e6))))
   .mechanism(ServerMechanism.get("/stop").onconnect(() => (stop.abort(), reply())))
   .serveWithGracefulShutdown({ port }, stop.signal, { timeout: 100 });
 console.log(`stopped, and the port is ${isFree(port) ? "free" : "taken"}`);
