@@ -1,0 +1,80 @@
+import { assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { cors, type CorsOptions, reply, ServerMechanism } from "../../server/mod.ts";
+import { browserTest, launchChromium } from "../support/browser.ts";
+import { KEY } from "../support/data.ts";
+import { ask, serverWith, urlOf } from "../support/http.ts";
+import { denoOutput } from "../support/process.ts";
+
+const APP = "https://app.example";
+
+/** The CORS headers of an answer, without their common prefix. */
+async function corsHeaders(options: CorsOptions, method: string, headers: Record<string, string>) {
+  const response = await ask(serverWith([]).use(cors(options)), "/", { method, headers });
+  const entries = [...response.headers].filter(([name]) => name !== "content-type");
+  const short = entries.map(([name, value]) => [name.replace("access-control-", ""), value]);
+  return { status: response.status, ...Object.fromEntries(short) };
+}
+
+Deno.test("a preflight allows what was configured, and the sealed exchange's headers", async () => {
+  const options = {
+    origin: [APP],
+    credentials: true,
+    methods: ["put"],
+    headers: ["x-a"],
+    maxAge: 9,
+  };
+  const asking = { origin: APP, "access-control-request-method": "PUT" };
+  const vary = "Access-Control-Request-Method, Access-Control-Request-Headers, Origin";
+  assertEquals(await corsHeaders(options, "OPTIONS", asking), {
+    status: 204,
+    "allow-credentials": "true",
+    "allow-headers": "x-a, content-type, veil-bound",
+    "allow-methods": "PUT",
+    "allow-origin": APP,
+    "max-age": "9",
+    vary,
+  });
+  const stranger = { ...asking, origin: `${APP}.other.example` };
+  assertEquals(await corsHeaders(options, "OPTIONS", stranger), { status: 204, vary });
+});
+
+Deno.test("errors carry CORS headers, and replies vary by origin unless it is *", async () => {
+  const common = { status: 404, "expose-headers": "veil-proof, retry-after" };
+  const from = { origin: APP };
+  assertEquals(await corsHeaders(from, "GET", from), {
+    ...common,
+    "allow-origin": APP,
+    vary: "Origin",
+  });
+  assertEquals(await corsHeaders(from, "GET", {}), { status: 404, vary: "Origin" });
+  assertEquals(await corsHeaders({ origin: "*" }, "GET", from), { ...common, "allow-origin": "*" });
+});
+
+Deno.test("options that could never work are refused", () => {
+  assertThrows(() => cors({ origin: "*", credentials: true }), TypeError, "credentials");
+  for (const origin of [`${APP}/`, "app.example", ["*"], "https://*.example"]) {
+    assertThrows(() => cors({ origin }), TypeError, "not an origin");
+  }
+});
+
+browserTest("a page on an allowed origin makes sealed calls; another origin cannot", async () => {
+  const bundle = await denoOutput(["bundle", "--platform=browser", "tests/server/scripts/page.ts"]);
+  const site = serverWith(ServerMechanism.get("/").onconnect(() => reply.html("<p>")));
+  await using allowed = site.serveManaged({ port: 0 });
+  await using other = site.serveManaged({ port: 0 });
+  await using api = serverWith([
+    ServerMechanism.post("/echo").encryption(KEY).onconnect((value) => reply.sealed(value)),
+    ServerMechanism.put("/empty").encryption(KEY).onconnect(() => reply.status(204)),
+  ], { replay: {} }).use(cors({ origin: urlOf(allowed, ""), headers: [] })).serveManaged({
+    port: 0,
+  });
+  await using browser = await launchChromium();
+  async function callFrom(url: string) {
+    const page = await browser.newPage();
+    await page.goto(url);
+    await page.addScriptTag({ content: bundle });
+    return await page.evaluate(`callFromPage("${urlOf(api)}", "${KEY}")`);
+  }
+  assertEquals(await callFrom(urlOf(allowed)), [true, "proven empty", 403]);
+  await assertRejects(() => callFrom(urlOf(other)), Error, "Failed to fetch");
+});
