@@ -1,4 +1,4 @@
-import type { Threads } from "../veil/http/thread.ts";
+import type { Parcel, Threads } from "../veil/http/thread.ts";
 import type { Pending } from "./sealed_reply.ts";
 
 /** A request, as it crosses to a worker. */
@@ -28,7 +28,8 @@ export function workerMain(
   data: { moduleUrl: string; hasState: boolean; pendingName: string },
   freeze: (value: unknown) => void,
 ): void {
-  parentPort.on("message", async ({ args, url, init, context }: Job) => {
+  parentPort.on("message", async ([job]: Parcel<Job>) => {
+    const { args, url, init, context } = job!;
     let outcome: Outcome;
     try {
       const { default: handler } = await import(data.moduleUrl);
@@ -52,9 +53,10 @@ export function workerMain(
         : { kind: "error", error };
     }
     try {
-      parentPort.postMessage(outcome);
+      parentPort.postMessage(new Set([outcome]));
     } catch {
-      parentPort.postMessage({ kind: "error", error: new Error(String(Object(outcome).error)) });
+      const error = new Error(String(Object(outcome).error));
+      parentPort.postMessage(new Set([{ kind: "error", error }]));
     }
   });
 }

@@ -1,5 +1,5 @@
 import { after, checkCount, checkDuration } from "../veil/http/limits.ts";
-import { startThread, type Thread } from "../veil/http/thread.ts";
+import { type Parcel, startThread, type Thread } from "../veil/http/thread.ts";
 import { readBody } from "./body.ts";
 import { mayHaveBody, type RequestContext } from "./context.ts";
 import { HttpError, RETRY_SOON } from "./http_error.ts";
@@ -87,7 +87,7 @@ export class WorkerPool {
       const task = this.#waiting.shift()!;
       try {
         const [thread = this.#start()] = this.#idle;
-        thread.postMessage(task.job);
+        thread.postMessage(new Set([task.job]));
         this.#idle.delete(thread);
         const { timeout } = this.#limits;
         const cancelDeadline = after(
@@ -106,7 +106,8 @@ export class WorkerPool {
     const hasState = this.#route.state !== undefined;
     const data = { moduleUrl: this.#moduleUrl, hasState, pendingName: PENDING_NAME };
     const thread = startThread(workerMain, data, { helpers: [deepFreeze] });
-    thread.on("message", (outcome: Outcome) => {
+    thread.on("message", (parcel: Parcel<Outcome>) => {
+      const outcome = [...parcel][0]!;
       if (outcome.kind === "error") return this.#end(thread, outcome);
       if (!this.#busy.has(thread)) return;
       this.#rest(thread);

@@ -1,4 +1,11 @@
-import { type Port, startThread, type Thread, type Threads, threads } from "./thread.ts";
+import {
+  type Parcel,
+  type Port,
+  startThread,
+  type Thread,
+  type Threads,
+  threads,
+} from "./thread.ts";
 
 type Outcome<T> = { value: T } | { error: unknown };
 
@@ -21,7 +28,7 @@ export class BlockingThread<Input, Output> {
   /** Gives `undefined`, and ends the thread, if it has not answered within `patience` ms. */
   call(input: Input, patience: number): Output | undefined {
     Atomics.store(this.#done, 0, 0);
-    this.#port.postMessage(input);
+    this.#port.postMessage(new Set([input]));
     const deadline = performance.now() + patience;
     // A loop, because the previous call's notification may arrive late.
     while (Atomics.load(this.#done, 0) === 0) {
@@ -30,9 +37,11 @@ export class BlockingThread<Input, Output> {
         return undefined;
       }
     }
-    const outcome = threads().receiveMessageOnPort(this.#port)!.message as Outcome<Output>;
-    if ("error" in outcome) throw outcome.error;
-    return outcome.value;
+    const [outcome] = threads().receiveMessageOnPort(this.#port)!.message as Parcel<
+      Outcome<Output>
+    >;
+    if ("error" in outcome!) throw outcome.error;
+    return outcome!.value;
   }
 
   close(): void {
@@ -46,11 +55,11 @@ function serveCalls<Input>(
   { port, done }: { port: Port; done: Int32Array },
   work: (input: Input) => Promise<unknown>,
 ): void {
-  port.on("message", async (input: Input) => {
+  port.on("message", async ([input]: Parcel<Input>) => {
     try {
-      port.postMessage({ value: await work(input) });
+      port.postMessage(new Set([{ value: await work(input!) }]));
     } catch (error) {
-      port.postMessage({ error });
+      port.postMessage(new Set([{ error }]));
     } finally {
       Atomics.store(done, 0, 1);
       Atomics.notify(done, 0);

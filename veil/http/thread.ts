@@ -1,15 +1,21 @@
 // Threads come from `node:worker_threads`, because a web Worker cannot be unreferenced and would
 // keep a script alive. The module is looked up, not imported, so browsers can load this file.
 
+/**
+ * Every message travels in one of these. Deno searches a message's properties for ports, a byte
+ * array's index by index, at about 0.2 s a megabyte; it does not look inside a Set.
+ */
+export type Parcel<T> = Set<T>;
+
 export interface Port {
-  postMessage(message: unknown, transfer?: Transferable[]): void;
+  postMessage(message: Parcel<unknown>): void;
   on(event: "message", listener: (message: never) => void): void;
   unref(): void;
   close(): void;
 }
 
 export interface Thread {
-  postMessage(message: unknown, transfer?: Transferable[]): void;
+  postMessage(message: Parcel<unknown>): void;
   on(event: "message" | "error" | "exit", listener: (value: never) => void): void;
   ref(): void;
   unref(): void;
@@ -22,7 +28,7 @@ export interface Threads {
     options: { eval: true; workerData: unknown; transferList: Port[] },
   ) => Thread;
   MessageChannel: new () => { port1: Port; port2: Port };
-  receiveMessageOnPort(port: Port): { message: unknown } | undefined;
+  receiveMessageOnPort(port: Port): { message: Parcel<unknown> } | undefined;
   parentPort: Port;
   workerData: unknown;
 }
