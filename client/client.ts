@@ -1,15 +1,21 @@
 import { typeName } from "../veil/bytes.ts";
 import { type ClientSettings, defaultSettings } from "./call.ts";
-import type { Contract, ContractOf, Found, Needed, Paths } from "./inference.ts";
+import type { Contract, ContractOf, Found, Known, Needed } from "./inference.ts";
 import { CallBuilder, type RequestBuilder } from "./request.ts";
 import type { Target } from "./target.ts";
 
 /** @internal */
 export type Started<Server, Verb, Path> = unknown extends Server ? RequestBuilder
-  : RequestBuilder<
-    Extract<ContractOf<Found<Server, Verb, Path>, Verb>, Contract>,
-    Needed<Found<Server, Verb, Path>>
-  >;
+  : BuilderFor<Found<Server, Verb, Path>, Verb>;
+
+/**
+ * An alias of its own, so that the builder's type holds one route and not the whole server.
+ * @internal
+ */
+export type BuilderFor<One, Verb> = RequestBuilder<
+  Extract<ContractOf<One, Verb>, Contract>,
+  Needed<One>
+>;
 
 /** Gives a client the settings of a `ClientBuilder`. */
 export let configure: <Server>(client: Client<Server>, settings: ClientSettings) => Client<Server>;
@@ -33,42 +39,66 @@ export class Client<Server = unknown> {
     this.#settings = defaultSettings(target);
   }
 
+  // The methods infer the server from `this`. If they named `Server`, the checker would copy
+  // every route's type at every call, and a large program would be slow to check.
+
   /** Starts a GET request. */
-  get<Path extends Paths<Server, "GET">>(path: Path): Started<Server, "GET", Path> {
+  get<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "GET", Path>,
+  ): Started<Own, "GET", Path> {
     return this.#start("GET", path);
   }
 
   /** Starts a POST request. */
-  post<Path extends Paths<Server, "POST">>(path: Path): Started<Server, "POST", Path> {
+  post<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "POST", Path>,
+  ): Started<Own, "POST", Path> {
     return this.#start("POST", path);
   }
 
   /** Starts a PUT request. */
-  put<Path extends Paths<Server, "PUT">>(path: Path): Started<Server, "PUT", Path> {
+  put<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "PUT", Path>,
+  ): Started<Own, "PUT", Path> {
     return this.#start("PUT", path);
   }
 
   /** Starts a DELETE request. */
-  delete<Path extends Paths<Server, "DELETE">>(path: Path): Started<Server, "DELETE", Path> {
+  delete<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "DELETE", Path>,
+  ): Started<Own, "DELETE", Path> {
     return this.#start("DELETE", path);
   }
 
   /** Starts a PATCH request. */
-  patch<Path extends Paths<Server, "PATCH">>(path: Path): Started<Server, "PATCH", Path> {
+  patch<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "PATCH", Path>,
+  ): Started<Own, "PATCH", Path> {
     return this.#start("PATCH", path);
   }
 
   /** Starts a HEAD request. */
-  head<Path extends Paths<Server, "HEAD">>(path: Path): Started<Server, "HEAD", Path> {
+  head<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "HEAD", Path>,
+  ): Started<Own, "HEAD", Path> {
     return this.#start("HEAD", path);
   }
 
   /** Starts an OPTIONS request. */
-  options<Path extends Paths<Server, "OPTIONS">>(path: Path): Started<Server, "OPTIONS", Path> {
+  options<Own, Path extends string>(
+    this: Client<Own>,
+    path: Known<Own, "OPTIONS", Path>,
+  ): Started<Own, "OPTIONS", Path> {
     return this.#start("OPTIONS", path);
   }
 
-  #start(method: string, path: string): never {
+  #start(method: string, path: unknown): never {
     if (typeof path !== "string") {
       throw new TypeError(`Cannot use the path: expected a string, got ${typeName(path)}`);
     }

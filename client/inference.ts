@@ -19,18 +19,26 @@ export interface Contract {
  * A server's endpoints for one method, by path. GET routes answer HEAD too.
  * @internal
  */
-export type Table<Server, Verb> = Server extends { readonly "~endpoints"?: infer Types } ? {
-    [
-      One in Types as One extends { method: infer Own; path: infer Path extends string }
-        ? Own extends Verb | (Verb extends "HEAD" ? "GET" : never) ? Path : never
-        : never
-    ]: One;
-  }
+export type Table<Server, Verb> = Server extends { readonly "~endpoints"?: infer Types }
+  ? ByPath<Extract<Types, { method: Verb | (Verb extends "HEAD" ? "GET" : never); path: string }>>
   : never;
+
+/**
+ * The checker evaluates the `as` clause for all routes at every use, so it must stay this simple.
+ * @internal
+ */
+export type ByPath<Types extends { path: string }> = { [One in Types as One["path"]]: One };
 
 /** @internal */
 export type Paths<Server, Verb> = unknown extends Server ? string
   : keyof Table<Server, Verb> & string;
+
+/**
+ * The path if the server has it, or else all that it has, for the error and for completion.
+ * @internal
+ */
+export type Known<Server, Verb, Path> = Path extends Paths<Server, Verb> ? Path
+  : Paths<Server, Verb>;
 
 /** @internal */
 export type Found<Server, Verb, Path> = Table<Server, Verb>[Path & keyof Table<Server, Verb>];

@@ -69,9 +69,10 @@ export class RouteGroup<
   }
 
   /** Adds a route, a group, or an instance's decorated methods. */
-  mechanism<More = never, Wants = unknown>(
+  mechanism<Known, More = never, Wants = unknown>(
+    this: RouteGroup<Prefix, Known, Provided, Needs>,
     routes: Mountable<More, Wants>,
-  ): RouteGroup<Prefix, Types | Prefixed<Prefix, More>, Provided, Needs & Unmet<Wants, Provided>> {
+  ): RouteGroup<Prefix, Known | Prefixed<Prefix, More>, Provided, Needs & Unmet<Wants, Provided>> {
     this.#assertOpen();
     this.#routes.push(...routesOf(routes));
     return this as never;

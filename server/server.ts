@@ -50,7 +50,11 @@ export class Server<Types = never, Provided = unknown> {
   }
 
   /** Adds a route, a group, or an instance's decorated methods. A duplicate is a `TypeError`. */
-  mechanism<More = never>(routes: Mountable<More, Provided>): Server<Types | More, Provided> {
+  mechanism<Known, More = never>(
+    this: Server<Known, Provided>,
+    routes: Mountable<More, Provided>,
+  ): Server<Known | More, Provided> {
+    // `Known` is `Types`. Inferred from `this`, it is not copied at each link of a long chain.
     const added = routesOf(routes);
     this.#dispatcher.router.add(added.map(definitionOf));
     this.#routes.push(...added);
