@@ -56,7 +56,7 @@ function attempt(
   const value = Object.fromEntries(entries.filter((entry) => entry[1] !== undefined));
   return andThen(validate(schema, value), (result) => {
     if (!result.issues || rounds === 0) return result;
-    const refused = new Set(Array.from(result.issues, (issue) => issueKeys(issue)[0]));
+    const refused = new Set(Array.from(result.issues, (issue) => issueKeys(issue).at(0)));
     // A union of objects may blame no field at all.
     const suspects = refused.has(undefined) ? [...readings.keys()] : [...refused];
     const open = suspects.map((name) => readings.get(name as string) ?? [])

@@ -48,11 +48,17 @@ export async function start(program: string, args: string[], ready: RegExp, opti
     } catch {
       // It has ended already.
     }
-    await drained;
-    return await child.status;
+    return await ended();
   }
+  const ended = () => drained.then(() => child.status);
   const match = await promise;
-  return { match, stop, [Symbol.asyncDispose]: async () => void await stop() };
+  return {
+    match,
+    stop,
+    ended,
+    output: () => output,
+    [Symbol.asyncDispose]: async () => void await stop(),
+  };
 }
 
 /** Starts a script that prints `port N` once it serves. */
