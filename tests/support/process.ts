@@ -53,6 +53,7 @@ export async function start(program: string, args: string[], ready: RegExp, opti
   const ended = () => drained.then(() => child.status);
   const match = await promise;
   return {
+    pid: child.pid,
     match,
     stop,
     ended,

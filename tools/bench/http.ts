@@ -1,0 +1,81 @@
+import { assertEquals } from "@std/assert";
+import { ClientBuilder, Target } from "../../client/mod.ts";
+import { replyData, requestIdOf } from "../../veil/http/exchange.ts";
+import { open } from "../../veil/mod.ts";
+import { joseKey, openJose, sealJose } from "./jose.ts";
+import { expecting, lastOf, type Load, loading, startContender } from "./load.ts";
+import { interleave, report } from "./rounds.ts";
+import { KEY, SMALL } from "./work.ts";
+
+const encoder = new TextEncoder();
+
+export async function plain(): Promise<void> {
+  await using ours = await startContender("ours");
+  await using hono = await startContender("hono");
+  await using bare = await startContender("bare");
+  const json = JSON.stringify(SMALL);
+  const loads: Record<string, Load> = {
+    "GET with a parameter, last of 100 routes": lastOf(100),
+    "GET of a literal path": { path: "/health", check: expecting("ok") },
+    "POST of JSON, checked by Zod": {
+      path: "/items",
+      headers: { "content-type": "application/json" },
+      body: encoder.encode(json),
+      check: expecting(json),
+    },
+  };
+  for (const [title, load] of Object.entries(loads)) {
+    report(
+      title,
+      await interleave({
+        ours: loading(ours.port, load),
+        Hono: loading(hono.port, load),
+        "bare Deno.serve": loading(bare.port, load),
+      }),
+    );
+  }
+}
+
+export async function routes(): Promise<void> {
+  await using many = await startContender("ours", { ROUTES: "1000" });
+  await using few = await startContender("ours", { ROUTES: "10" });
+  report(
+    "GET with a parameter",
+    await interleave({
+      "1,000 routes": loading(many.port, lastOf(1000)),
+      "10 routes": loading(few.port, lastOf(10)),
+    }),
+  );
+}
+
+/** A bound request as our client sends it. wrk repeats it, so replay protection is off. */
+export async function boundEcho(path = "/echo"): Promise<Load> {
+  let sent!: Request;
+  await new ClientBuilder(Target.Localhost(1)).fetch((request) => (sent = request, new Response()))
+    .build().post(path).encryption(SMALL, KEY).response();
+  const body = await sent.bytes();
+  const context = replyData("body", requestIdOf(body), 200);
+  return {
+    path,
+    headers: Object.fromEntries(sent.headers),
+    body,
+    check: async (response) => assertEquals(open(await response.bytes(), KEY, { context }), SMALL),
+  };
+}
+
+export async function sealed(): Promise<void> {
+  await using ours = await startContender("ours");
+  await using hono = await startContender("hono");
+  const key = await joseKey(KEY);
+  report(
+    "Sealed echo of 58 bytes",
+    await interleave({
+      "ours, bound": loading(ours.port, await boundEcho()),
+      "Hono with jose": loading(hono.port, {
+        path: "/echo",
+        body: encoder.encode(await sealJose(SMALL, key)),
+        check: async (response) => assertEquals(await openJose(await response.text(), key), SMALL),
+      }),
+    }),
+  );
+}

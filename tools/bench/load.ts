@@ -1,0 +1,75 @@
+// Servers run on core 0 and wrk on core 1.
+
+import { assertEquals } from "@std/assert";
+import { pathOf, run, start, tempFolder } from "../../tests/support/process.ts";
+
+export interface Running extends AsyncDisposable {
+  port: number;
+  pid: number;
+}
+
+/** One request, which wrk repeats, and how to know its reply. */
+export interface Load {
+  path: string;
+  headers?: Record<string, string>;
+  body?: Uint8Array<ArrayBuffer>;
+  check(response: Response): Promise<void>;
+}
+
+export function expecting(text: string): Load["check"] {
+  return async (response) => assertEquals(await response.text(), text);
+}
+
+export async function startContender(
+  name: string,
+  env: Record<string, string> = {},
+  cores = "0",
+): Promise<Running> {
+  const args = [
+    "-c",
+    cores,
+    Deno.execPath(),
+    "run",
+    "-A",
+    pathOf(`tools/bench/servers/${name}.ts`),
+  ];
+  const child = await start("taskset", args, /port (\d+)\n/, { env });
+  return { ...child, port: Number(child.match[1]) };
+}
+
+/** One second of load on 64 connections. Every status is checked, and one whole reply. */
+export async function applyLoad(
+  port: number,
+  load: Load,
+  cores = "1",
+): Promise<{ rate: number; count: number }> {
+  const { headers = {}, body } = load;
+  const url = `http://127.0.0.1:${port}${load.path}`;
+  const method = body ? "POST" : "GET";
+  await using folder = await tempFolder();
+  const script = [
+    `wrk.method = "${method}"`,
+    ...Object.entries(headers).map(([name, value]) => `wrk.headers["${name}"] = "${value}"`),
+    body ? `wrk.body = string.char(${body.join()})` : "",
+  ];
+  await Deno.writeTextFile(`${folder.path}/load.lua`, script.join("\n"));
+  const args = ["-c", cores, "wrk", "-t1", "-c64", "-d1s", "-s", `${folder.path}/load.lua`, url];
+  const { code, stdout, stderr } = await run("taskset", args);
+  if (code !== 0 || /Non-2xx|Socket errors/.test(stdout)) {
+    throw new Error(`Cannot measure with wrk:\n${stdout}${stderr}`);
+  }
+  await load.check(await fetch(url, { method, headers, body }));
+  return {
+    rate: Number(/Requests\/sec:\s+(\S+)/.exec(stdout)![1]),
+    count: Number(/(\d+) requests in/.exec(stdout)![1]),
+  };
+}
+
+export function loading(port: number, load: Load, cores?: string): () => Promise<number> {
+  return async () => (await applyLoad(port, load, cores)).rate;
+}
+
+export const lastOf = (routes: number): Load => ({
+  path: `/r${routes - 1}/42`,
+  check: expecting('{"id":"42"}'),
+});

@@ -1,0 +1,35 @@
+// `deno task bench [section...]`. It needs Linux, two cores, wrk and, for "deployment", nginx.
+
+import { existsSync } from "node:fs";
+import { client } from "./client.ts";
+import { deployment } from "./deployment.ts";
+import { growth, types } from "./growth.ts";
+import { plain, routes, sealed } from "./http.ts";
+import { memory } from "./memory.ts";
+import { bytes, values } from "./veil.ts";
+
+const SECTIONS = new Map(
+  Object.entries({
+    plain,
+    routes,
+    sealed,
+    values,
+    bytes,
+    client,
+    memory,
+    growth,
+    types,
+    deployment,
+  }),
+);
+
+const unknown = Deno.args.find((name) => !SECTIONS.has(name));
+if (unknown !== undefined) {
+  console.error(`Cannot run "${unknown}": the sections are ${[...SECTIONS.keys()].join(", ")}`);
+  Deno.exit(2);
+}
+if (existsSync(new URL("../../.links/msgpack/stand_in.txt", import.meta.url))) {
+  console.log("These figures are of the stand-ins for @std, not of what users get.");
+}
+console.log(`Deno ${Deno.version.deno}, ${navigator.hardwareConcurrency} cores`);
+for (const name of Deno.args.length > 0 ? Deno.args : SECTIONS.keys()) await SECTIONS.get(name)!();
