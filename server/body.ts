@@ -17,11 +17,13 @@ const SMALL_BODY = 16 * 1024;
 /** The rest of the body is never read, so the connection cannot serve another request. */
 const CLOSE = { headers: { connection: "close" } };
 
+const RESOLVED = Promise.resolve();
+
 /** The length that the connection will enforce, if there is one. */
 export function declaredLength(request: Request): number | undefined {
   const { headers } = request;
   const length = headers.get("content-length");
-  return length === null || headers.has("transfer-encoding") ? undefined : Number(length);
+  return length === null || headers.get("transfer-encoding") !== null ? undefined : Number(length);
 }
 
 export function checkLength(length: number | undefined, { bodyLimit }: BodyLimits): void {
@@ -92,20 +94,28 @@ async function* limitedChunks(
 
 function inTime<T>(read: Promise<T>, { bodyTimeout }: BodyLimits): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = after(bodyTimeout, () => {
-      reject(new HttpError(408, `The body stalled for ${bodyTimeout} ms`, CLOSE));
-    });
+    let isOver = false;
+    let cancel: (() => void) | undefined;
     read.then((value) => {
-      cancel();
+      isOver = true;
+      cancel?.();
       resolve(value);
     }, (cause) => {
-      cancel();
+      isOver = true;
+      cancel?.();
       // The client left or broke the framing. That is not the server's fault, so it is no 500.
       reject(
         cause instanceof HttpError
           ? cause
           : new HttpError(400, "The body ended before it was complete", { cause }),
       );
+    });
+    // A body that has already arrived is read within two microtasks, and is spared the timer.
+    RESOLVED.then().then(() => {
+      if (isOver) return;
+      cancel = after(bodyTimeout, () => {
+        reject(new HttpError(408, `The body stalled for ${bodyTimeout} ms`, CLOSE));
+      });
     });
   });
 }

@@ -1,5 +1,5 @@
 import { type BodyLimits, declaredLength, guardBody } from "./body.ts";
-import type { Definition } from "./route.ts";
+import type { Match } from "./router.ts";
 import type { Settings } from "./settings.ts";
 
 /** What a handler or middleware knows about the request. */
@@ -31,7 +31,7 @@ export class RequestContext implements Context {
   readonly #query: string;
   readonly #connection: Connection | undefined;
   readonly #settings: Settings;
-  readonly #route: Definition | undefined;
+  readonly #match: Match | undefined;
   #request: Request;
   #guarded = false;
 
@@ -40,14 +40,14 @@ export class RequestContext implements Context {
     connection: Connection | undefined,
     target: { path: string; query: string },
     settings: Settings,
-    route: Definition | undefined,
+    match: Match | undefined,
   ) {
     this.#request = request;
     this.#connection = connection;
     this.path = target.path;
     this.#query = target.query;
     this.#settings = settings;
-    this.#route = route;
+    this.#match = match;
   }
 
   get request(): Request {
@@ -56,7 +56,7 @@ export class RequestContext implements Context {
     this.#guarded = true;
     // The usual case is middleware that looks at headers: spare it the cost of the guard.
     const fits = (declaredLength(request) ?? Infinity) <= this.limits.bodyLimit;
-    if (this.#route?.body !== undefined && fits) return request;
+    if (this.#match?.route.body !== undefined && fits) return request;
     return this.#request = guardBody(request, this.limits);
   }
 
@@ -75,12 +75,16 @@ export class RequestContext implements Context {
     return this.#query;
   }
 
+  get match(): Match | undefined {
+    return this.#match;
+  }
+
   get settings(): Settings {
     return this.#settings;
   }
 
   get limits(): BodyLimits {
-    const bodyLimit = this.#route?.bodyLimit;
+    const bodyLimit = this.#match?.route.bodyLimit;
     if (bodyLimit === undefined) return this.#settings;
     return { bodyLimit, bodyTimeout: this.#settings.bodyTimeout };
   }

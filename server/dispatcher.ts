@@ -6,7 +6,7 @@ import { HttpError, problem, problemFor } from "./http_error.ts";
 import { invoke } from "./invoke.ts";
 import { andThen, type MaybePromise } from "./maybe_async.ts";
 import { type AnyMiddleware, runMiddleware, type Settle } from "./middleware.ts";
-import { type Match, Router } from "./router.ts";
+import { Router } from "./router.ts";
 import { PendingReply } from "./sealed_reply.ts";
 import type { Settings } from "./settings.ts";
 import { percentDecode, splitTarget } from "./target.ts";
@@ -25,22 +25,20 @@ export class Dispatcher {
     const { method } = request;
     const target = splitTarget(request.url);
     const match = this.router.find(method, target.path);
-    const context = new RequestContext(request, connection, target, this.#settings, match?.route);
-    const response = runMiddleware(
-      this.middleware,
-      context,
-      this.#settle,
-      () => match ? this.#enter(match, context) : this.#notFound(target.path),
-    );
+    const context = new RequestContext(request, connection, target, this.#settings, match);
+    const response = this.middleware.length === 0
+      ? this.#settle(this.#enter, context)
+      : runMiddleware(this.middleware, context, this.#settle, this.#enter);
     return method === "HEAD" ? andThen(response, withoutBody) : response;
   }
 
-  #enter({ route, groups }: Match, context: RequestContext): unknown {
+  readonly #enter = (context: RequestContext): unknown => {
+    if (context.match === undefined) return this.#notFound(context.path);
+    const { route, groups } = context.match;
     if (groups !== undefined) context.params = context.path.includes("%") ? decode(groups) : groups;
     if (route.middleware.length === 0) return invoke(route, context);
-    const last = (): unknown => invoke(route, context);
-    return runMiddleware(route.middleware, context, this.#settle, last);
-  }
+    return runMiddleware(route.middleware, context, this.#settle, invoke.bind(null, route));
+  };
 
   #notFound(path: string): Response {
     const allow = this.router.allowed(path).join(", ");
@@ -51,7 +49,7 @@ export class Dispatcher {
   readonly #settle: Settle = (step, context) => {
     let result: unknown;
     try {
-      result = step();
+      result = step(context);
     } catch (error) {
       return this.#fail(error, context);
     }

@@ -20,8 +20,10 @@ export type With<Provided, More> = [More] extends [void] ? Provided : Provided &
 
 export type AnyMiddleware = Middleware<object | undefined>;
 
+export type Step = (context: RequestContext) => unknown;
+
 /** Runs a step, and turns whatever goes wrong in it into a reply. */
-export type Settle = (step: () => unknown, context: RequestContext) => MaybePromise<Response>;
+export type Settle = (step: Step, context: RequestContext) => MaybePromise<Response>;
 
 export function checkMiddleware(middleware: unknown): AnyMiddleware {
   if (typeof middleware === "function") return middleware as AnyMiddleware;
@@ -34,7 +36,7 @@ export function runMiddleware(
   chain: readonly AnyMiddleware[],
   context: RequestContext,
   settle: Settle,
-  last: () => unknown,
+  last: Step,
   index = 0,
 ): MaybePromise<Response> {
   const middleware = chain[index];

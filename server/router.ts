@@ -7,14 +7,10 @@ export interface Match {
   groups?: Record<string, string | undefined>;
 }
 
-interface Table {
-  literals: Map<string, Match>;
-  patterns: PatternIndex<Definition>;
-}
-
 /** Finds routes. A literal path wins over a pattern; among patterns, the first added wins. */
 export class Router {
-  readonly #tables = new Map<string, Table>();
+  readonly #gets = new PatternIndex<Definition>();
+  readonly #tables = new Map([["GET", this.#gets]]);
   readonly #shapes = new Set<string>();
 
   /** Adds all of the routes, or none if one is a duplicate. */
@@ -44,16 +40,13 @@ export class Router {
   }
 
   #find(method: string, path: string): Match | undefined {
-    const table = this.#tables.get(method);
-    return table && (table.literals.get(path) ?? table.patterns.find(path));
+    // A comparison is cheaper than hashing the name.
+    return (method === "GET" ? this.#gets : this.#tables.get(method))?.find(path);
   }
 
   #insert(route: Definition): void {
-    const table = this.#tables.get(route.method) ??
-      { literals: new Map(), patterns: new PatternIndex<Definition>() };
+    const table = this.#tables.get(route.method) ?? new PatternIndex<Definition>();
     this.#tables.set(route.method, table);
-    const { pathname } = route.pattern;
-    if (/[:*({]/.test(pathname.replace(/\\./g, ""))) table.patterns.add(route);
-    else table.literals.set(pathname.replace(/\\(.)/g, "$1"), { route });
+    table.add(route);
   }
 }

@@ -4,17 +4,28 @@
 import { canonicalPath } from "../veil/http/exchange.ts";
 import { HttpError } from "./http_error.ts";
 
-/** Finds what a URL parser might rewrite: unusual characters, escapes and dot segments. */
-const NOT_CANONICAL = /[^\w\-~/.!$&'()*+,;=:@]|\/\./;
+/** By code, the characters that a URL parser leaves alone in a path. */
+const SETTLED = Uint8Array.from(
+  { length: 128 },
+  (_, code) => Number(/[\w\-~/.!$&'()*+,;=:@]/.test(String.fromCharCode(code))),
+);
 
 export function splitTarget(url: string): { path: string; query: string } {
-  const start = url.indexOf("/", 8);
-  if (start === -1) return { path: "", query: "" };
-  const fragment = url.indexOf("#", start);
-  if (fragment !== -1) url = url.slice(0, fragment);
-  const mark = url.indexOf("?", start);
-  const path = mark === -1 ? url.slice(start) : url.slice(start, mark);
-  return { path: normalizePath(path), query: mark === -1 ? "" : url.slice(mark + 1) };
+  let start = 8;
+  while (start < url.length && url.charCodeAt(start) !== 47) start++;
+  let end = start;
+  let isNormal = true;
+  for (let previous = 0; end < url.length; end++) {
+    const code = url.charCodeAt(end);
+    if (code === 63 || code === 35) break;
+    // "/." may start a dot segment.
+    if (code > 127 || SETTLED[code] === 0 || (code === 46 && previous === 47)) isNormal = false;
+    previous = code;
+  }
+  const path = isNormal ? url.slice(start, end) : normalizePath(url.slice(start, end));
+  if (end === url.length) return { path, query: "" };
+  const fragment = url.indexOf("#", end);
+  return { path, query: url.slice(end + 1, fragment === -1 ? url.length : fragment) };
 }
 
 /** The request's URL or, if its Host spoils that, one with the same path and query. */
@@ -26,7 +37,7 @@ export function usableUrl(url: string): string {
 }
 
 export function normalizePath(path: string): string {
-  return NOT_CANONICAL.test(path) ? canonicalPath(new URL(`http://h${path}`).pathname) : path;
+  return canonicalPath(new URL(`http://h${path}`).pathname);
 }
 
 /** Decodes once, and strictly: a bad escape is the caller's error, never U+FFFD. */

@@ -24,6 +24,7 @@ export interface RequestLine {
 }
 
 const encoder = new TextEncoder();
+const scratch = new Uint8Array(1024);
 
 export function formatMarker(sentAt: number): string {
   return `v1.${sentAt}`;
@@ -40,17 +41,24 @@ export function canonicalPath(pathname: string): string {
   return pathname.replace(/%[0-9a-f]{2}/gi, (escape) => escape.toUpperCase());
 }
 
-// The fields below are joined by line feeds, which none of them can contain.
+/** Allocating costs more than the cipher here, so the bytes are valid until the next call only. */
+function lend(text: string): Uint8Array {
+  if (text.length * 3 > scratch.length) return encoder.encode(text);
+  return scratch.subarray(0, encoder.encodeInto(text, scratch).written);
+}
+
+// The three functions below give associated data, to be used at once. Its fields are joined by
+// line feeds, which none of them can contain.
 
 export function requestBodyData({ method, path, query, marker }: RequestLine): Uint8Array {
-  return encoder.encode(`veil request body\n${marker}\n${method}\n${path}\n${query}`);
+  return lend(`veil request body\n${marker}\n${method}\n${path}\n${query}`);
 }
 
 /** Here `line.query` is without the sealed parameter. A body that is not sealed is covered too. */
 export function requestQueryData(line: RequestLine, plainBody: Uint8Array | undefined): Uint8Array {
   const { method, path, query, marker } = line;
   const digest = plainBody === undefined ? "" : toBase64Url(sha256(plainBody));
-  return encoder.encode(`veil request query\n${marker}\n${method}\n${path}\n${query}\n${digest}`);
+  return lend(`veil request query\n${marker}\n${method}\n${path}\n${query}\n${digest}`);
 }
 
 /** `part` says where in the reply the blob travels. */
@@ -59,7 +67,7 @@ export function replyData(
   requestId: string,
   status: number,
 ): Uint8Array {
-  return encoder.encode(`veil reply ${part}\n${requestId}\n${status}`);
+  return lend(`veil reply ${part}\n${requestId}\n${status}`);
 }
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));

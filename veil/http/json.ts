@@ -9,6 +9,9 @@ interface Fault {
   path: PropertyKey[];
 }
 
+/** Finds every number that could be too large, and little else. */
+const MAY_ROUND = /(?:^|[\s:,[])-?(?:\d{16}|[\d.]+[eE]\+?\d{3})/;
+
 /** Throws if `JSON.stringify` would lose part of the value, as it does with a Map or NaN. */
 export function assertJson(value: unknown): void {
   const fault = value === undefined ? { reason: "undefined", path: [] } : findFault(value, 0);
@@ -73,7 +76,7 @@ export function parseJson(text: string): unknown {
   if (text.length > 2 * MAX_DEPTH && isTooDeep(value, MAX_DEPTH)) {
     throw new SyntaxError(`is nested more than ${MAX_DEPTH} levels deep`);
   }
-  if (/(?:^|[\s:,[])-?(?:\d{16}|[\d.]+[eE]\+?\d{3})/.test(text)) JSON.parse(text, refuseRounding);
+  if (MAY_ROUND.test(text)) JSON.parse(text, refuseRounding);
   return value;
 }
 

@@ -1,6 +1,6 @@
 // Reads Content-Type, and the text that it describes.
 
-const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
+const lenientUtf8 = new TextDecoder();
 
 export function isJsonType(contentType: string | null): boolean {
   return contentType === "application/json" ||
@@ -13,9 +13,14 @@ export function isJsonType(contentType: string | null): boolean {
  */
 export function decodeText(bytes: Uint8Array, contentType: string | null): string {
   const encoding = encodingOf(bytes, contentType ?? "");
-  let decoder = strictUtf8;
+  if (encoding === "utf-8") {
+    // Several times faster than a strict decoder, and it leaves a sign if it replaced anything.
+    const text = lenientUtf8.decode(bytes);
+    if (!text.includes("\uFFFD")) return text;
+  }
+  let decoder: TextDecoder;
   try {
-    if (encoding !== "utf-8") decoder = new TextDecoder(encoding, { fatal: true });
+    decoder = new TextDecoder(encoding, { fatal: true });
   } catch {
     throw new RangeError("has a Content-Type whose charset is not supported");
   }
