@@ -32,6 +32,7 @@ export function checkLength(length: number | undefined, { bodyLimit }: BodyLimit
   }
 }
 
+/** Callers check the length again, for a `Request` made by hand can declare a false one. */
 export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
   if (request.bodyUsed) {
     throw new TypeError("Cannot read the body: middleware has read it (it should read a clone)");
@@ -39,10 +40,7 @@ export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
   const length = declaredLength(request);
   checkLength(length, limits);
   if (length === undefined || !(length <= SMALL_BODY)) return readChunks(request, limits);
-  return inTime(request.bytes(), limits).then((bytes) => {
-    checkLength(bytes.length, limits);
-    return bytes;
-  });
+  return inTime(request.bytes(), limits);
 }
 
 /** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */

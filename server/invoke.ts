@@ -3,65 +3,82 @@
 import { checkLength, declaredLength, readBody } from "./body.ts";
 import { mayHaveBody, type RequestContext } from "./context.ts";
 import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
-import { andThen, type MaybePromise } from "./maybe_async.ts";
+import { andThen } from "./maybe_async.ts";
 import { readQuery } from "./query.ts";
 import type { Definition } from "./route.ts";
 import { SealedRequest } from "./sealed_request.ts";
 import { mismatch, validate, type Validation } from "./validate.ts";
 
-interface Body {
-  bytes: Uint8Array;
-  contentType: string | null;
-}
-
 export function invoke(route: Definition, context: RequestContext): unknown {
   const request = context.unguarded;
   if (route.body !== undefined) {
     const contentType = route.body.keys ? null : checkJsonHeaders(request);
-    return readBody(request, context.limits)
-      .then((bytes) => open(route, context, { bytes, contentType }));
+    return readBody(request, context.limits).then((bytes) => {
+      checkLength(bytes.length, context.limits);
+      return new Invocation(route, context, bytes, contentType).run();
+    });
   }
   if (mayHaveBody(route.method)) checkLength(declaredLength(request), context.limits);
-  if (route.query !== undefined) return open(route, context);
+  if (route.query !== undefined) return new Invocation(route, context, undefined, null).run();
   return route.state ? route.handler(route.state.value, context) : route.handler(context);
 }
 
-function open(route: Definition, context: RequestContext, body?: Body): unknown {
-  if (!route.body?.keys && !route.query?.keys) return call(route, context, body);
-  const sealed = new SealedRequest(route, context, body?.bytes);
-  return andThen(
-    sealed.admit(),
-    () => andThen(call(route, context, body, sealed), (response) => sealed.finish(response)),
-  );
-}
+/** Each step goes straight on to the next, unless a store or a schema is asynchronous. */
+class Invocation {
+  readonly #route: Definition;
+  readonly #context: RequestContext;
+  readonly #body: Uint8Array | undefined;
+  readonly #contentType: string | null;
+  readonly #sealed: SealedRequest | undefined;
+  readonly #args: unknown[];
 
-function call(
-  route: Definition,
-  context: RequestContext,
-  body: Body | undefined,
-  sealed?: SealedRequest,
-): unknown {
-  const args = route.state ? [route.state.value] : [];
-
-  function check(part: "body" | "query"): MaybePromise<Validation> {
-    const { schema, keys } = route[part]!;
-    if (part === "query" && !keys) return readQuery(context.query, schema);
-    const value = keys ? sealed!.value(part) : parseJsonBody(body!.bytes, body!.contentType);
-    return schema ? validate(schema, value) : { value };
+  constructor(
+    route: Definition,
+    context: RequestContext,
+    body: Uint8Array | undefined,
+    contentType: string | null,
+  ) {
+    this.#route = route;
+    this.#context = context;
+    this.#body = body;
+    this.#contentType = contentType;
+    this.#args = route.state ? [route.state.value] : [];
+    if (route.body?.keys || route.query?.keys) {
+      this.#sealed = new SealedRequest(route, context, body);
+    }
   }
 
-  function gather(part: "body" | "query"): MaybePromise<void> {
-    if (route[part] === undefined) return;
-    return andThen(check(part), (result) => {
-      if (!result.issues) return void args.push(result.value);
-      throw route[part]!.keys
-        ? sealed!.mismatch(part, result.issues)
+  run(): unknown {
+    const first = this.#route.body ? "body" : "query";
+    const sealed = this.#sealed;
+    if (sealed === undefined) return this.#check(first);
+    const response = andThen(sealed.admit(), () => this.#check(first));
+    return andThen(response, (response) => sealed.finish(response));
+  }
+
+  #check(part: "body" | "query"): unknown {
+    const { schema, keys } = this.#route[part]!;
+    let result: Validation | Promise<Validation>;
+    if (part === "query" && !keys) result = readQuery(this.#context.query, schema);
+    else {
+      const value = keys
+        ? this.#sealed!.value(part)
+        : parseJsonBody(this.#body!, this.#contentType);
+      result = schema ? validate(schema, value) : { value };
+    }
+    if (result instanceof Promise) return result.then((result) => this.#take(part, result));
+    return this.#take(part, result);
+  }
+
+  #take(part: "body" | "query", result: Validation): unknown {
+    if (result.issues) {
+      throw this.#route[part]!.keys
+        ? this.#sealed!.mismatch(part, result.issues)
         : mismatch(part, result.issues);
-    });
+    }
+    this.#args.push(result.value);
+    if (part === "body" && this.#route.query) return this.#check("query");
+    this.#args.push(this.#context);
+    return this.#route.handler(...this.#args);
   }
-
-  return andThen(
-    gather("body"),
-    () => andThen(gather("query"), () => route.handler(...args, context)),
-  );
 }

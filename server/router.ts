@@ -9,8 +9,8 @@ export interface Match {
 
 /** Finds routes. A literal path wins over a pattern; among patterns, the first added wins. */
 export class Router {
-  readonly #gets = new PatternIndex<Definition>();
-  readonly #tables = new Map([["GET", this.#gets]]);
+  /** A list, since comparing a few names is cheaper than hashing one. */
+  readonly #tables: { method: string; index: PatternIndex<Definition> }[] = [];
   readonly #shapes = new Set<string>();
 
   /** Adds all of the routes, or none if one is a duplicate. */
@@ -30,23 +30,27 @@ export class Router {
   }
 
   find(method: string, path: string): Match | undefined {
-    return this.#find(method, path) ?? (method === "HEAD" ? this.#find("GET", path) : undefined);
+    return this.#indexFor(method)?.find(path) ??
+      (method === "HEAD" ? this.find("GET", path) : undefined);
   }
 
   /** The methods that this path answers. */
   allowed(path: string): string[] {
-    const methods = new Set([...this.#tables.keys(), "HEAD"]);
+    const methods = new Set([...this.#tables.map(({ method }) => method), "HEAD"]);
     return [...methods].filter((method) => this.find(method, path) !== undefined).sort();
   }
 
-  #find(method: string, path: string): Match | undefined {
-    // A comparison is cheaper than hashing the name.
-    return (method === "GET" ? this.#gets : this.#tables.get(method))?.find(path);
+  #indexFor(method: string): PatternIndex<Definition> | undefined {
+    const tables = this.#tables;
+    for (let at = 0; at < tables.length; at++) {
+      if (tables[at]!.method === method) return tables[at]!.index;
+    }
+    return undefined;
   }
 
   #insert(route: Definition): void {
-    const table = this.#tables.get(route.method) ?? new PatternIndex<Definition>();
-    this.#tables.set(route.method, table);
-    table.add(route);
+    const { method } = route;
+    if (!this.#indexFor(method)) this.#tables.push({ method, index: new PatternIndex() });
+    this.#indexFor(method)!.add(route);
   }
 }

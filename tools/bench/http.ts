@@ -3,16 +3,13 @@ import { ClientBuilder, Target } from "../../client/mod.ts";
 import { replyData, requestIdOf } from "../../veil/http/exchange.ts";
 import { open } from "../../veil/mod.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
-import { expecting, lastOf, type Load, loading, startContender } from "./load.ts";
+import { expecting, lastOf, type Load, loadingAfresh } from "./load.ts";
 import { interleave, report } from "./rounds.ts";
 import { KEY, SMALL } from "./work.ts";
 
 const encoder = new TextEncoder();
 
 export async function plain(): Promise<void> {
-  await using ours = await startContender("ours");
-  await using hono = await startContender("hono");
-  await using bare = await startContender("bare");
   const json = JSON.stringify(SMALL);
   const loads: Record<string, Load> = {
     "GET with a parameter, last of 100 routes": lastOf(100),
@@ -28,22 +25,27 @@ export async function plain(): Promise<void> {
     report(
       title,
       await interleave({
-        ours: loading(ours.port, load),
-        Hono: loading(hono.port, load),
-        "bare Deno.serve": loading(bare.port, load),
+        ours: loadingAfresh("ours", load),
+        Hono: loadingAfresh("hono", load),
+        ...load.body &&
+          {
+            "Hono with its body limit and validator": loadingAfresh("hono", {
+              ...load,
+              path: "/checked",
+            }),
+          },
+        "bare Deno.serve": loadingAfresh("bare", load),
       }),
     );
   }
 }
 
 export async function routes(): Promise<void> {
-  await using many = await startContender("ours", { ROUTES: "1000" });
-  await using few = await startContender("ours", { ROUTES: "10" });
   report(
     "GET with a parameter",
     await interleave({
-      "1,000 routes": loading(many.port, lastOf(1000)),
-      "10 routes": loading(few.port, lastOf(10)),
+      "1,000 routes": loadingAfresh("ours", lastOf(1000), { ROUTES: "1000" }),
+      "10 routes": loadingAfresh("ours", lastOf(10), { ROUTES: "10" }),
     }),
   );
 }
@@ -64,14 +66,12 @@ export async function boundEcho(path = "/echo"): Promise<Load> {
 }
 
 export async function sealed(): Promise<void> {
-  await using ours = await startContender("ours");
-  await using hono = await startContender("hono");
   const key = await joseKey(KEY);
   report(
     "Sealed echo of 58 bytes",
     await interleave({
-      "ours, bound": loading(ours.port, await boundEcho()),
-      "Hono with jose": loading(hono.port, {
+      "ours, bound": loadingAfresh("ours", await boundEcho()),
+      "Hono with jose": loadingAfresh("hono", {
         path: "/echo",
         body: encoder.encode(await sealJose(SMALL, key)),
         check: async (response) => assertEquals(await openJose(await response.text(), key), SMALL),

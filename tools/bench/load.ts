@@ -69,6 +69,19 @@ export function loading(port: number, load: Load, cores?: string): () => Promise
   return async () => (await applyLoad(port, load, cores)).rate;
 }
 
+/** A new process each round, warmed up first: some are faster than others for their whole life. */
+export function loadingAfresh(
+  name: string,
+  load: Load,
+  env?: Record<string, string>,
+): () => Promise<number> {
+  return async () => {
+    await using server = await startContender(name, env);
+    await applyLoad(server.port, load);
+    return (await applyLoad(server.port, load)).rate;
+  };
+}
+
 export const lastOf = (routes: number): Load => ({
   path: `/r${routes - 1}/42`,
   check: expecting('{"id":"42"}'),

@@ -9,7 +9,8 @@ interface Fault {
   path: PropertyKey[];
 }
 
-/** Finds every number that could be too large, and little else. */
+/** Finds every number that could be too large. The first is quick, and the second is choosier. */
+const HAS_LONG_DIGITS = /\d(?:\d{15}|[eE]\+?\d{3})/;
 const MAY_ROUND = /(?:^|[\s:,[])-?(?:\d{16}|[\d.]+[eE]\+?\d{3})/;
 
 /** Throws if `JSON.stringify` would lose part of the value, as it does with a Map or NaN. */
@@ -76,7 +77,7 @@ export function parseJson(text: string): unknown {
   if (text.length > 2 * MAX_DEPTH && isTooDeep(value, MAX_DEPTH)) {
     throw new SyntaxError(`is nested more than ${MAX_DEPTH} levels deep`);
   }
-  if (MAY_ROUND.test(text)) JSON.parse(text, refuseRounding);
+  if (HAS_LONG_DIGITS.test(text) && MAY_ROUND.test(text)) JSON.parse(text, refuseRounding);
   return value;
 }
 

@@ -8,7 +8,15 @@ app.get("/health", (c) => c.text("ok"));
 if (!Deno.env.get("GET_ONLY")) {
   const { Item } = await import("./item.ts");
   const { openJose, sealJose, joseKey } = await import("../jose.ts");
+  const { bodyLimit } = await import("hono/body-limit");
+  const { validator } = await import("hono/validator");
   const key = await joseKey(KEY);
+  app.post(
+    "/checked",
+    bodyLimit({ maxSize: 16 * 2 ** 20 }),
+    validator("json", (value) => Item.parse(value)),
+    (c) => c.json(c.req.valid("json")),
+  );
   app.post("/items", async (c) => c.json(Item.parse(await c.req.json())));
   app.post(
     "/echo",
