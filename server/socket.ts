@@ -91,6 +91,9 @@ export class Socket {
   }
 
   #send(response: Response, info: Info): Response {
+    // Deno closes the whole server if an upgraded request gets any other status, as it would when
+    // a handler throws after upgrading. A bare 101 fails that one handshake instead.
+    if (response.status > 299 && wasUpgraded(info)) response = new Response(null, { status: 101 });
     // An upgraded connection never completes; `shutdown()` closes it properly.
     if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
     else info.completed.then(this.#leave, this.#leave);
@@ -119,6 +122,15 @@ export class Socket {
     // cut that peer, so it alone keeps the process alive until it reads or leaves.
     this.#server.unref();
     setTimeout(this.#closed.resolve);
+  }
+}
+
+/** An upgrade takes the connection away from its request. */
+function wasUpgraded(info: Info): boolean {
+  try {
+    return info.remoteAddr === undefined;
+  } catch {
+    return true;
   }
 }
 

@@ -109,6 +109,19 @@ systemTest("a WebSocket works through middleware, and a stop closes it", async (
   assert(isFree(running.addr.port));
 });
 
+systemTest("a failure after an upgrade fails that handshake, and the server lives on", async () => {
+  const route = ServerMechanism.get("/").onconnect(({ request }) => {
+    Deno.upgradeWebSocket(request);
+    throw new Error("too late");
+  });
+  const server = serverWith(route);
+  await using running = server.serveManaged({ port: 0 });
+  const socket = new WebSocket(urlOf(running));
+  const event = await new Promise<Event>((resolve) => socket.onopen = socket.onerror = resolve);
+  assertEquals([event.type, server.errors[0]!.message], ["error", "too late"]);
+  assertMatch(await outcome(fetch(urlOf(running, "/other"))), /^404/);
+});
+
 systemTest("server-sent events flow through middleware, and on during a stop", async () => {
   let events!: ReadableStreamDefaultController;
   const route = ServerMechanism.get("/").onconnect(() => {
