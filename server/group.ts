@@ -2,7 +2,8 @@ import { typeName } from "../veil/bytes.ts";
 import { decoratedRoutes } from "./decorator.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { type AnyMiddleware, checkMiddleware, type Middleware, type With } from "./middleware.ts";
-import { compilePath, createRoute, definitionOf, isRoute, type Route } from "./route.ts";
+import { PathPattern } from "./path_pattern.ts";
+import { createRoute, definitionOf, isRoute, type Route } from "./route.ts";
 
 /**
  * A route, a group, or an instance with decorated methods.
@@ -45,7 +46,7 @@ export class RouteGroup<
 
   /** Creates a group. Its route `"/"` answers at the prefix itself. */
   constructor(prefix: Prefix) {
-    compilePath(prefix);
+    new PathPattern(prefix);
     const base = prefix.replace(/\/+$/, "");
     contents.set(this, () => {
       this.#mounted = true;

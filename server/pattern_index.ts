@@ -1,5 +1,7 @@
 // A tree of path segments, so that a request meets only the patterns that could match it.
 
+import type { PathPattern } from "./path_pattern.ts";
+
 interface Entry<Route> {
   route: Route;
   /** The lowest wins. */
@@ -37,7 +39,7 @@ class Node<Route> {
 const FIXED = /^[^:*(){}?+\\]*$/;
 const PARAMETER = /^:(?!__proto__$)\w+$/;
 
-export class PatternIndex<Route extends { pattern: URLPattern }> {
+export class PatternIndex<Route extends { pattern: PathPattern }> {
   readonly #root = new Node<Route>("");
   #count = 0;
 
@@ -86,7 +88,7 @@ function bucketOf(text: string, start: number, end: number): number {
 }
 
 /** `at` is where the next segment starts; past the path's length there is none. */
-function search<Route extends { pattern: URLPattern }>(
+function search<Route extends { pattern: PathPattern }>(
   node: Node<Route>,
   path: string,
   at: number,
@@ -119,7 +121,7 @@ function search<Route extends { pattern: URLPattern }>(
   for (let index = 0; index < node.open.length; index++) {
     const { route, order } = node.open[index]!;
     if (best !== undefined && best.order < order) break;
-    const groups = route.pattern.exec(`http://h${path}`)?.pathname.groups;
+    const groups = route.pattern.compiled.exec(`http://h${path}`)?.pathname.groups;
     if (groups !== undefined) return { route, order, groups: { ...groups } };
   }
   return best;

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { canonicalPath } from "../veil/http/exchange.ts";
 import type { Keyring } from "../veil/key.ts";
 import type { Endpoint, Method } from "./endpoint.ts";
 import type { AnyMiddleware } from "./middleware.ts";
+import { PathPattern } from "./path_pattern.ts";
 import type { WorkerPool } from "./worker_pool.ts";
 
 /** What `onconnect` gives, and what `server.routes` lists. */
@@ -45,7 +45,7 @@ export interface Declaration {
 }
 
 export interface Definition extends Declaration {
-  pattern: URLPattern;
+  pattern: PathPattern;
   handler: (...args: unknown[]) => unknown;
   pool?: WorkerPool;
 }
@@ -55,9 +55,15 @@ const definitions = new WeakMap<object, Definition>();
 export function createRoute<Types, Needs>(
   parts: Omit<Definition, "pattern">,
 ): Route<Types, Needs> {
-  const pattern = compilePath(parts.path);
+  const pattern = new PathPattern(parts.path);
   const handler = parts.handler as Route["handler"];
-  const route = Object.freeze({ method: parts.method, pattern, handler });
+  const route = Object.freeze({
+    method: parts.method,
+    get pattern(): URLPattern {
+      return pattern.compiled;
+    },
+    handler,
+  });
   const { method, path, middleware, state, body, query, bodyLimit, description, pool } = parts;
   // Every field is spelled out, so that all definitions have one shape and stay fast to read.
   definitions.set(route, {
@@ -82,15 +88,4 @@ export function isRoute(value: object): value is Route {
 
 export function definitionOf(route: Route): Definition {
   return definitions.get(route)!;
-}
-
-export function compilePath(path: string): URLPattern {
-  if (typeof path !== "string" || !path.startsWith("/")) {
-    throw new TypeError(`Cannot use the path "${path}": it must start with "/"`);
-  }
-  try {
-    return new URLPattern({ pathname: canonicalPath(path) });
-  } catch (cause) {
-    throw new TypeError(`Cannot use the path "${path}": ${(cause as Error).message}`, { cause });
-  }
 }

@@ -18,6 +18,9 @@ export interface Pending {
 export const PENDING_NAME = "@toolkit-zero/core pending seal";
 const PENDING = Symbol.for(PENDING_NAME);
 
+/** A Response copies the bytes that it is given, so small blobs need no buffer of their own. */
+const scratch = new Uint8Array(4096);
+
 export class PendingReply extends Response {
   readonly [PENDING]: Pending;
   #hasHeaders: boolean;
@@ -54,7 +57,7 @@ export class PendingReply extends Response {
         "Cannot seal the reply: no sealed request was opened, so reply.sealed needs a key",
       );
     }
-    const blob = sealBlob(plaintext, key, associatedData);
+    const blob = sealBlob(plaintext, key, associatedData, scratch);
     if (!this.#hasHeaders) {
       return markWhole(new Response(blob, { status, headers: { "content-type": SEALED_TYPE } }));
     }

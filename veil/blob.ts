@@ -14,12 +14,15 @@ export interface Opened {
 // Drawn afresh for each blob. A pool would be faster, but a cloned VM would repeat it.
 const nonce = new Uint8Array(NONCE_LENGTH);
 
+/** The blob is written to the start of `space` if it fits there, and else to a new buffer. */
 export function sealBlob(
   plaintext: Uint8Array,
   key: Uint8Array,
   associatedData: Uint8Array,
+  space?: Bytes,
 ): Bytes {
-  const blob = new Uint8Array(NONCE_LENGTH + plaintext.length + TAG_LENGTH);
+  const length = NONCE_LENGTH + plaintext.length + TAG_LENGTH;
+  const blob = space && length <= space.length ? space.subarray(0, length) : new Uint8Array(length);
   blob.set(crypto.getRandomValues(nonce));
   encrypt(key, nonce, associatedData, plaintext, blob.subarray(NONCE_LENGTH));
   return blob;

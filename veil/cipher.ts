@@ -7,6 +7,9 @@ import { ALGORITHM, nativeFor } from "./native_cipher.ts";
 export const NONCE_LENGTH = 12;
 export const TAG_LENGTH = 16;
 
+/** The native cipher writes to buffers of its own, so it gets a large input in pieces. */
+const PIECE_LENGTH = 64 * 1024;
+
 /** Writes the ciphertext and its tag to `output`, which has exactly their length. */
 export function encrypt(
   key: Uint8Array,
@@ -22,10 +25,12 @@ export function encrypt(
   }
   const cipher = native.createCipheriv(ALGORITHM, key, nonce, { authTagLength: TAG_LENGTH });
   cipher.setAAD(associatedData, { plaintextLength: plaintext.length });
-  const ciphertext = cipher.update(plaintext);
-  output.set(ciphertext);
-  // Freed now, since the collector lets tens of megabytes of these pile up first.
-  if (ownsBuffer(ciphertext)) ciphertext.buffer.transfer(0);
+  for (let at = 0; at < plaintext.length; at += PIECE_LENGTH) {
+    const piece = cipher.update(plaintext.subarray(at, at + PIECE_LENGTH));
+    output.set(piece, at);
+    // Freed now, since the collector lets tens of megabytes of these pile up first.
+    if (ownsBuffer(piece)) piece.buffer.transfer(0);
+  }
   cipher.final();
   output.set(cipher.getAuthTag(), plaintext.length);
 }

@@ -13,15 +13,21 @@ export const SerializationKey: { readonly Default: "serialization/deserializatio
 
 export const KEY_LENGTH = 32;
 
-/** Cipher keys, at least one. They belong to this package and are never written to. */
+/** Cipher keys, at least one. They are never written to. */
 export type Keyring = readonly Uint8Array[];
 
 // Hashing costs as much as sealing a small value, and programs use few keys many times.
 const hashedKeys = new Map<string, Uint8Array>();
 const MAX_HASHED_KEYS = 64;
 
-/** Checks a user's key and turns it into cipher keys. Raw bytes are copied. */
+/** Checks a user's key and turns it into cipher keys to keep. Raw bytes are copied. */
 export function toKeyring(key: SerializationKey | undefined): Keyring {
+  const keys = borrowKeyring(key);
+  return typeof key === "string" ? keys : keys.map((bytes) => new Uint8Array(bytes));
+}
+
+/** The same without the copy, for keys that are used at once. */
+export function borrowKeyring(key: SerializationKey | undefined): Keyring {
   if (!Array.isArray(key)) return [toCipherKey(key)];
   if (key.length === 0) throw new TypeError("Cannot use the key: the array of keys is empty");
   return Array.from(key, toCipherKey);
@@ -41,7 +47,7 @@ function toCipherKey(key: unknown): Uint8Array {
   if (key.length !== KEY_LENGTH) {
     throw new TypeError(`Cannot use the key: expected ${KEY_LENGTH} bytes, got ${key.length}`);
   }
-  return new Uint8Array(key);
+  return key;
 }
 
 function hashKey(text: string): Uint8Array {

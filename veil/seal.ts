@@ -4,7 +4,7 @@ import { assertBytes, contextBytes, fromBase64Url, toBase64Url, typeName } from 
 import { decodePlaintext } from "./decode.ts";
 import { withPlaintext } from "./encode.ts";
 import { SerializationError } from "./error.ts";
-import { SerializationKey, toKeyring } from "./key.ts";
+import { borrowKeyring, SerializationKey } from "./key.ts";
 import { malformed } from "./scan.ts";
 import { assertSchema, describePlaces, validateSync } from "./schema.ts";
 
@@ -42,7 +42,7 @@ export function seal(
   key?: SerializationKey,
   options?: SealOptions,
 ): Uint8Array<ArrayBuffer> {
-  const keys = toKeyring(arguments.length < 2 ? SerializationKey.Default : key);
+  const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
   const context = contextBytes(options?.context);
   const expiresAt = expiryTime(options?.expiresIn);
   return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0]!, context));
@@ -74,7 +74,7 @@ export function sealBytes(
   if ((options as SealOptions | undefined)?.expiresIn !== undefined) {
     throw new TypeError("Cannot seal bytes with expiresIn: use seal, which takes bytes too");
   }
-  return sealBlob(bytes, toKeyring(key)[0]!, contextBytes(options?.context));
+  return sealBlob(bytes, borrowKeyring(key)[0]!, contextBytes(options?.context));
 }
 
 /** Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`. */
@@ -84,7 +84,7 @@ export function openBytes(
   options?: ContextOptions,
 ): Uint8Array<ArrayBuffer> {
   assertBytes(blob, "blob");
-  return openBlob(blob, toKeyring(key), contextBytes(options?.context)).plaintext;
+  return openBlob(blob, borrowKeyring(key), contextBytes(options?.context)).plaintext;
 }
 
 /** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */

@@ -60,6 +60,7 @@ Deno.test("mistakes in a chain are named when it is built", () => {
   assertThrows(() => post.json({} as never), TypeError, "Standard Schema");
   assertThrows(() => post.encryption(KEY, { name: z.string() } as never), TypeError, "Standard");
   assertThrows(() => ServerMechanism.get("a").onconnect(reply), TypeError, 'start with "/"');
+  assertThrows(() => ServerMechanism.get("/:a/:a").onconnect(reply), TypeError, '"/:a/:a"');
   assertThrows(() => serverWith(post), TypeError, "ends in onconnect");
 });
 

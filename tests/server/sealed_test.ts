@@ -20,6 +20,15 @@ Deno.test("a request made by hand gets a reply that open reads", async () => {
   assertEquals(await direct(server).binding(false).build().post("/").encryption(3, KEY).send(), 3);
 });
 
+Deno.test("replies that are made together do not share their bytes", async () => {
+  const route = ServerMechanism.get("/:n").onconnect(({ params }) =>
+    reply.sealed(params.n, { key: KEY })
+  );
+  const server = serverWith(route);
+  const [one, two] = [await ask(server, "/1"), await ask(server, "/2")];
+  assertEquals([open(await one.bytes(), KEY), open(await two.bytes(), KEY)], ["1", "2"]);
+});
+
 Deno.test("every refusal looks the same to the caller, and onRefused is told why", async () => {
   const strict = ServerMechanism.post("/strict").encryption(KEY, { strict: true }).onconnect(echo);
   const server = serverWith([...routes, strict]);

@@ -56,7 +56,7 @@ export async function boundEcho(path = "/echo"): Promise<Load> {
   await new ClientBuilder(Target.Localhost(1)).fetch((request) => (sent = request, new Response()))
     .build().post(path).encryption(SMALL, KEY).response();
   const body = await sent.bytes();
-  const context = replyData("body", requestIdOf(body), 200);
+  const context = replyData("body", requestIdOf(body), 200).slice();
   return {
     path,
     headers: Object.fromEntries(sent.headers),
