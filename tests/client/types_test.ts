@@ -112,6 +112,13 @@ export function refusals() {
   // @ts-expect-error: nor through a group.
   new Server().mechanism(new RouteGroup("/a").mechanism(me));
 
+  const worker = ServerMechanism.post("/w").json<number>();
+  // @ts-expect-error: that handler takes another body.
+  worker.onconnectWorker<(text: string) => Response>("file:///job.ts");
+  const job = (n: number) => reply.json([n]);
+  const pooled = new Server().mechanism(worker.onconnectWorker<typeof job>("file:///job.ts"));
+  new Client<typeof pooled>(Target.Localhost(1)).post("/w").json(1).sendSync() satisfies number[];
+
   new Server().use(signIn).mechanism(new RouteGroup("/a").mechanism(me));
   new Client(Target.Localhost(1)).post("/any/:x").params({ x: 1 }).json(1).query({}).send<number>();
   const grown = server.serveManaged({ port: 0 })

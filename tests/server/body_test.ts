@@ -55,6 +55,19 @@ systemTest("a chunked upload is refused at the limit, whatever length it declare
   assertMatch(whole, /\r\n\r\n1$/);
 });
 
+systemTest("an endless upload on a socket is refused, and its connection is closed", async () => {
+  await using running = serverWith(json, { bodyLimit: 100_000 }).serveManaged({ port: 0 });
+  using connection = await connect(running.addr.port);
+  await connection.send(`${head("/json", CHUNKED)}\r\n\r\n`);
+  const answer = connection.read(/}$/);
+  const chunk = `10000\r\n${"x".repeat(65536)}\r\n`;
+  let sent = 0;
+  while (sent < 4000 && await connection.send(chunk).then(() => true, () => false)) sent++;
+  assert(sent < 4000, "The server took 250 MiB");
+  // Closing with bytes unread resets the connection, which can discard the answer.
+  assertMatch(await answer, /^(HTTP\/1.1 413|$)/);
+});
+
 systemTest("a body that stalls gets a 408", async () => {
   const server = serverWith([json, own], { bodyTimeout: 50 });
   await using running = server.serveManaged({ port: 0 });

@@ -29,6 +29,10 @@ export async function plain(): Promise<void> {
         Hono: loadingAfresh("hono", load),
         ...load.body &&
           {
+            "bare, reading four headers and bytes": loadingAfresh("bare", {
+              ...load,
+              path: "/checked",
+            }),
             "Hono with its body limit and validator": loadingAfresh("hono", {
               ...load,
               path: "/checked",

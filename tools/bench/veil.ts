@@ -1,4 +1,5 @@
 import { assert, assertEquals } from "@std/assert";
+import { decode } from "@std/msgpack/decode";
 import * as iron from "iron-webcrypto";
 import { Buffer } from "node:buffer";
 import { createCipheriv, randomBytes } from "node:crypto";
@@ -14,10 +15,12 @@ export async function values(): Promise<void> {
   const password = KEY.toHex();
   for (const [title, value] of [["58 bytes", SMALL], ["1,000 records", records(1000)]] as const) {
     const check = (result: unknown): void => assertEquals(result, value);
+    const plaintext = openBytes(seal(value, KEY), KEY);
     report(
       `Seal and open ${title} (${JSON.stringify(value).length} bytes as JSON)`,
       await interleave({
         ours: repeated(() => open(seal(value, KEY), KEY), check),
+        "@std/msgpack's decode alone": repeated(() => decode(plaintext), check),
         jose: repeated(async () => await openJose(await sealJose(value, key), key), check),
         "iron-webcrypto": repeated(async () => {
           return await iron.unseal(

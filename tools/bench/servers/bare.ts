@@ -4,8 +4,20 @@ import { listen } from "../work.ts";
 
 const Item = Deno.env.get("GET_ONLY") ? undefined : (await import("./item.ts")).Item;
 
+const HEADERS = ["content-type", "content-encoding", "content-length", "transfer-encoding"];
+const decoder = new TextDecoder();
+
+/** The least that our checks need from Deno: four headers, and the body as bytes. */
+function checked(request: Request): Promise<Response> {
+  for (const name of HEADERS) request.headers.get(name);
+  return request.bytes().then((bytes) =>
+    Response.json(Item!.parse(JSON.parse(decoder.decode(bytes))))
+  );
+}
+
 listen((request) => {
   if (request.method === "POST") {
+    if (request.url.endsWith("/checked")) return checked(request);
     return request.json().then((body) => Response.json(Item!.parse(body)));
   }
   const { url } = request;
