@@ -65,7 +65,7 @@ Deno.test("the index equals trying every URLPattern in order of precedence", asy
         .map((source) => ({ source, pattern: new URLPattern({ pathname: source }) }));
       for (const path of paths) {
         const first = ordered.find(({ pattern }) => pattern.test(`http://h${path}`));
-        const groups = Object.entries(first?.pattern.exec(`http://h${path}`)!.pathname.groups ?? {})
+        const groups = Object.entries(first?.pattern.exec(`http://h${path}`)?.pathname.groups ?? {})
           .map(([name, text]) => [name, text && decodeURIComponent(text)]);
         const expected = first &&
           `200 ${JSON.stringify([first.source, Object.fromEntries(groups)])}`;
