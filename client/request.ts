@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { typeName } from "../veil/bytes.ts";
 import { checkDuration } from "../veil/http/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, describePlaces, validateSync } from "../veil/schema.ts";
+import { assertSchema, describePlaces, type Schema, validateSync } from "../veil/schema.ts";
 import { type Call, failedTo, type Part, withHeaders } from "./call.ts";
 import { ClientError } from "./error.ts";
 import type { Contract, Ready } from "./inference.ts";
@@ -39,12 +39,12 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
    */
   send<T = Takes["result"]>(
     this: Ready<Missing>,
-    schema?: StandardSchemaV1<unknown, T>,
+    schema?: Schema<unknown, T>,
   ): Promise<NoInfer<T>>;
   /** Like `send`, but blocks this thread until the reply has come. */
   sendSync<T = Takes["result"]>(
     this: Ready<Missing>,
-    schema?: StandardSchemaV1<unknown, T>,
+    schema?: Schema<unknown, T>,
   ): NoInfer<T>;
   /** Gives the `Response` as it is, whatever its status. The time limit ends at its headers. */
   response(this: Ready<Missing>): Promise<Response>;
@@ -91,11 +91,11 @@ export class CallBuilder implements RequestBuilder {
     throw new TypeError(`Cannot use the signal: expected an AbortSignal, got ${typeName(signal)}`);
   }
 
-  send<T>(schema?: StandardSchemaV1<unknown, T>): Promise<T> {
+  send<T>(schema?: Schema<unknown, T>): Promise<T> {
     return schema === undefined ? send(this.#call, false) as Promise<T> : this.#sendChecked(schema);
   }
 
-  sendSync<T>(schema?: StandardSchemaV1<unknown, T>): T {
+  sendSync<T>(schema?: Schema<unknown, T>): T {
     assertSchema(schema);
     const value = sendSync(this.#call);
     return schema === undefined ? value as T : this.#unwrap(validateSync(schema, value));
@@ -105,7 +105,7 @@ export class CallBuilder implements RequestBuilder {
     return send(this.#call, true) as Promise<Response>;
   }
 
-  async #sendChecked<T>(schema: StandardSchemaV1<unknown, T>): Promise<T> {
+  async #sendChecked<T>(schema: Schema<unknown, T>): Promise<T> {
     assertSchema(schema);
     return this.#unwrap(await schema["~standard"].validate(await send(this.#call, false)));
   }

@@ -1,5 +1,5 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { SerializationKey } from "../veil/key.ts";
+import type { Schema } from "../veil/schema.ts";
 import type { Context } from "./context.ts";
 import type { Method, Params } from "./endpoint.ts";
 import { type SealedOptions, ServerMechanism } from "./mechanism.ts";
@@ -11,13 +11,13 @@ export interface MechanismOptions {
   /** A value for the first argument. */
   state?: unknown;
   /** A JSON body: its schema, or `true` to leave it unchecked. */
-  json?: StandardSchemaV1 | true;
+  json?: Schema | true;
   /** A sealed body. */
-  encryption?: SealedOptions & { key: SerializationKey; schema?: StandardSchemaV1 };
+  encryption?: SealedOptions & { key: SerializationKey; schema?: Schema };
   /** A query: its schema, or `true` to leave it unchecked. */
-  query?: StandardSchemaV1 | true;
+  query?: Schema | true;
   /** A sealed query. */
-  encryptedQuery?: SealedOptions & { key: SerializationKey; schema?: StandardSchemaV1 };
+  encryptedQuery?: SealedOptions & { key: SerializationKey; schema?: Schema };
   /** Middleware, in order. */
   use?: readonly ((context: never, next: never) => Response | Promise<Response>)[];
   /** The limit on the body, in bytes. */
@@ -31,8 +31,7 @@ export interface MechanismOptions {
  * @internal
  */
 export type Argument<Options, Name> = Name extends keyof Options
-  ? Options[Name] extends
-    StandardSchemaV1<unknown, infer Output> | { schema: StandardSchemaV1<unknown, infer Output> }
+  ? Options[Name] extends Schema<unknown, infer Output> | { schema: Schema<unknown, infer Output> }
     ? [Output]
   : [never]
   : [];

@@ -1,8 +1,7 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { typeName } from "../veil/bytes.ts";
 import { checkCount } from "../veil/http/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, isSchema } from "../veil/schema.ts";
+import { assertSchema, isSchema, type Schema } from "../veil/schema.ts";
 import { type Context, mayHaveBody } from "./context.ts";
 import type { Endpoint, Method, Params, Payload } from "./endpoint.ts";
 import { checkMiddleware, type Middleware, type With } from "./middleware.ts";
@@ -125,7 +124,7 @@ export class ServerMechanism<D extends Draft = Draft> {
 
   /** Takes a JSON body. With no schema, `Output` is an unchecked cast. */
   json<Output = unknown, In = Output>(
-    schema?: StandardSchemaV1<In, Output>,
+    schema?: Schema<In, Output>,
   ): Amend<D, { body: Payload<"plain", In, Output> }> {
     return this.#once("body", plainInput(schema));
   }
@@ -133,7 +132,7 @@ export class ServerMechanism<D extends Draft = Draft> {
   /** Takes a sealed body. With no schema, `Output` is an unchecked cast. */
   encryption<Output = unknown, In = Output>(
     key: SerializationKey,
-    schema?: StandardSchemaV1<In, Output> | SealedOptions,
+    schema?: Schema<In, Output> | SealedOptions,
     options?: SealedOptions,
   ): Amend<D, { body: Payload<"sealed", In, Output> }> {
     return this.#once("body", sealedInput(key, schema, options));
@@ -144,7 +143,7 @@ export class ServerMechanism<D extends Draft = Draft> {
    * strings (arrays where a name repeats), and `Output` is an unchecked cast.
    */
   query<Output = Record<string, string | string[]>, In = Output>(
-    schema?: StandardSchemaV1<In, Output>,
+    schema?: Schema<In, Output>,
   ): Amend<D, { query: Payload<"plain", In, Output> }> {
     return this.#once("query", plainInput(schema));
   }
@@ -152,7 +151,7 @@ export class ServerMechanism<D extends Draft = Draft> {
   /** Takes a value sealed in `?data=`. With no schema, `Output` is an unchecked cast. */
   encryptedQuery<Output = unknown, In = Output>(
     key: SerializationKey,
-    schema?: StandardSchemaV1<In, Output> | SealedOptions,
+    schema?: Schema<In, Output> | SealedOptions,
     options?: SealedOptions,
   ): Amend<D, { query: Payload<"sealed", In, Output> }> {
     return this.#once("query", sealedInput(key, schema, options));

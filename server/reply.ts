@@ -7,7 +7,10 @@ import { markWhole } from "./whole.ts";
 
 /** The status and headers of a reply. */
 export interface ReplyInit<Code extends number = number> {
-  /** @default {200} */
+  /**
+   * The status code.
+   * @default {200}
+   */
   status?: Code;
   /** Headers to send. A `Content-Type` given here replaces the usual one. */
   headers?: HeadersInit;

@@ -1,5 +1,5 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Keyring } from "../veil/key.ts";
+import type { Schema } from "../veil/schema.ts";
 import type { Endpoint, Method } from "./endpoint.ts";
 import type { AnyMiddleware } from "./middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
@@ -22,12 +22,12 @@ export interface RouteDescription {
   /** One line on what the route does. */
   summary?: string;
   /** The schema of a successful JSON reply. It documents, and is not checked. */
-  reply?: StandardSchemaV1;
+  reply?: Schema;
 }
 
 /** A declared body or query. It is sealed if it has keys. */
 export interface Input {
-  schema: StandardSchemaV1 | undefined;
+  schema: Schema | undefined;
   keys?: Keyring;
   strict?: boolean;
 }

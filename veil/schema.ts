@@ -2,6 +2,12 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { typeName } from "./bytes.ts";
 import { formatPath } from "./path.ts";
 
+/**
+ * Any Standard Schema, such as Zod's, Valibot's or ArkType's.
+ * @internal
+ */
+export type Schema<Input = unknown, Output = Input> = StandardSchemaV1<Input, Output>;
+
 export type Issues = readonly StandardSchemaV1.Issue[];
 
 /** How many of a schema's complaints are reported. */

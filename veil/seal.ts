@@ -1,4 +1,3 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { openBlob, sealBlob } from "./blob.ts";
 import { assertBytes, contextBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
 import { decodePlaintext } from "./decode.ts";
@@ -6,7 +5,7 @@ import { withPlaintext } from "./encode.ts";
 import { SerializationError } from "./error.ts";
 import { borrowKeyring, SerializationKey } from "./key.ts";
 import { malformed } from "./scan.ts";
-import { assertSchema, describePlaces, validateSync } from "./schema.ts";
+import { assertSchema, describePlaces, type Schema, validateSync } from "./schema.ts";
 
 /** The option that every way of sealing and opening takes. */
 export interface ContextOptions {
@@ -27,7 +26,7 @@ export interface SealOptions extends ContextOptions {
 /** Options of {@linkcode open} and {@linkcode openToken}. */
 export interface OpenOptions<T = unknown> extends ContextOptions {
   /** A synchronous Standard Schema that checks the value. Without one, `T` is an unchecked cast. */
-  schema?: StandardSchemaV1<unknown, T>;
+  schema?: Schema<unknown, T>;
 }
 
 /**
