@@ -14,8 +14,10 @@ export interface BodyLimits {
 /** Bodies declared to be this small are read in one call, which Deno does much faster. */
 const SMALL_BODY = 16 * 1024;
 
-/** The rest of the body is never read, so the connection cannot serve another request. */
+/** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };
+
+const stalledReads = new WeakMap<Request, Promise<unknown>>();
 
 const RESOLVED = Promise.resolve();
 
@@ -40,7 +42,8 @@ export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
   const length = declaredLength(request);
   checkLength(length, limits);
   if (length === undefined || !(length <= SMALL_BODY)) return readChunks(request, limits);
-  return inTime(request.bytes(), limits);
+  const read = request.bytes();
+  return inTime(read, limits, () => stalledReads.set(request, read));
 }
 
 /** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */
@@ -59,6 +62,12 @@ export function guardBody(request: Request, limits: BodyLimits): Request {
   const { method, headers } = request;
   const guarded = new Request(usableUrl(request.url), { method, headers, body });
   return Object.defineProperty(guarded, "signal", { get: () => request.signal });
+}
+
+/** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
+export function discardBody(request: Request): Promise<unknown> | undefined {
+  const { body } = request;
+  return body?.locked === false ? body.pipeTo(new WritableStream()) : stalledReads.get(request);
 }
 
 async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> {
@@ -86,11 +95,16 @@ async function* limitedChunks(
       yield value;
     }
   } finally {
-    reader.cancel().catch(() => {});
+    // Not cancelled: the socket watches the rest go by, see `discardBody`.
+    reader.releaseLock();
   }
 }
 
-function inTime<T>(read: Promise<T>, { bodyTimeout }: BodyLimits): Promise<T> {
+function inTime<T>(
+  read: Promise<T>,
+  { bodyTimeout }: BodyLimits,
+  onStall?: () => void,
+): Promise<T> {
   return new Promise((resolve, reject) => {
     let isOver = false;
     let cancel: (() => void) | undefined;
@@ -112,6 +126,7 @@ function inTime<T>(read: Promise<T>, { bodyTimeout }: BodyLimits): Promise<T> {
     RESOLVED.then().then(() => {
       if (isOver) return;
       cancel = after(bodyTimeout, () => {
+        onStall?.();
         reject(new HttpError(408, `The body stalled for ${bodyTimeout} ms`, CLOSE));
       });
     });

@@ -1,4 +1,5 @@
 import { STATUS_TEXT } from "@std/http/status";
+import { markWhole } from "./whole.ts";
 
 /** Options of {@linkcode HttpError}. */
 export interface HttpErrorOptions extends ErrorOptions {
@@ -48,7 +49,7 @@ export function problem(
   const headers = new Headers(extra.headers);
   headers.set("content-type", "application/problem+json");
   const document = { title, status, detail: detail || undefined, ...extra.members };
-  return new Response(JSON.stringify(document), { status, headers });
+  return markWhole(new Response(JSON.stringify(document), { status, headers }));
 }
 
 export function problemFor(error: HttpError): Response {

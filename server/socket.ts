@@ -5,6 +5,7 @@
 
 import { after } from "../veil/http/limits.ts";
 import { servedHere } from "../veil/http/listeners.ts";
+import { discardBody } from "./body.ts";
 import { problem, RETRY_SOON } from "./http_error.ts";
 import type { MaybePromise } from "./maybe_async.ts";
 import { isWhole } from "./whole.ts";
@@ -81,23 +82,36 @@ export class Socket {
   }
 
   #receive(request: Request, info: Info): MaybePromise<Response> {
-    if (this.#phase !== "open") return stopping();
     this.#inFlight++;
+    if (this.#phase !== "open") return this.#send(request, stopping(), info);
     const response = this.#handle
       ? this.#handle(request, info)
       : this.#attached.promise.then(() => this.#handle?.(request, info) ?? stopping());
-    if (response instanceof Promise) return response.then((value) => this.#send(value, info));
-    return this.#send(response, info);
+    if (response instanceof Promise) {
+      return response.then((value) => this.#send(request, value, info));
+    }
+    return this.#send(request, response, info);
   }
 
-  #send(response: Response, info: Info): Response {
+  #send(request: Request, response: Response, info: Info): Response {
     // Deno closes the whole server if an upgraded request gets any other status, as it would when
     // a handler throws after upgrading. A bare 101 fails that one handshake instead.
-    if (response.status > 299 && wasUpgraded(info)) response = new Response(null, { status: 101 });
+    if (response.status > 299) {
+      if (wasUpgraded(info)) response = new Response(null, { status: 101 });
+      else if (isWhole(response)) this.#awaitRest(request);
+    }
     // An upgraded connection never completes; `shutdown()` closes it properly.
     if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
     else info.completed.then(this.#leave, this.#leave);
     return response;
+  }
+
+  /** `shutdown()` would wait for a refused upload too, with no way to cut it. So it is counted. */
+  #awaitRest(request: Request): void {
+    const rest = discardBody(request);
+    if (rest === undefined) return;
+    this.#inFlight++;
+    rest.then(this.#leave, this.#leave);
   }
 
   readonly #leave = (): void => {
@@ -117,9 +131,9 @@ export class Socket {
       this.#phase = "cut";
       this.#cutter.abort();
     }
-    // What may be left is a handler that hangs, or a peer that has stopped reading a reply which
-    // `shutdown()` is still flushing. Neither holds the stop or the port. Deno offers no way to
-    // cut that peer, so it alone keeps the process alive until it reads or leaves.
+    // What may be left is a handler that hangs, or a stalled peer that `shutdown()` still waits
+    // for. Neither holds the stop or the port. Deno offers no way to cut that peer, so it alone
+    // keeps the process alive until it goes on or leaves.
     this.#server.unref();
     setTimeout(this.#closed.resolve);
   }

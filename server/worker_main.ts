@@ -32,7 +32,9 @@ export function workerMain(
     const { args, url, init, context } = job!;
     let outcome: Outcome;
     try {
-      const { default: handler } = await import(data.moduleUrl);
+      const { default: handler } = await import(data.moduleUrl).catch((cause) => {
+        throw new Error(`Cannot load ${data.moduleUrl}: ${cause?.message}`, { cause });
+      });
       if (typeof handler !== "function") {
         throw new TypeError(`Cannot run ${data.moduleUrl}: its default export is not a function`);
       }

@@ -1,6 +1,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { reply, ServerMechanism } from "../../server/mod.ts";
 import { delay, until } from "../support/clock.ts";
+import { bytesOf } from "../support/data.ts";
 import { connect, endless, outcome, postJson, rawRequest, serverWith } from "../support/http.ts";
 import { systemTest } from "../support/needs.ts";
 
@@ -55,17 +56,18 @@ systemTest("a chunked upload is refused at the limit, whatever length it declare
   assertMatch(whole, /\r\n\r\n1$/);
 });
 
-systemTest("an endless upload on a socket is refused, and its connection is closed", async () => {
+systemTest("a gibibyte sent past the limit is refused, and is not kept", async () => {
   await using running = serverWith(json, { bodyLimit: 100_000 }).serveManaged({ port: 0 });
   using connection = await connect(running.addr.port);
   await connection.send(`${head("/json", CHUNKED)}\r\n\r\n`);
   const answer = connection.read(/}$/);
-  const chunk = `10000\r\n${"x".repeat(65536)}\r\n`;
-  let sent = 0;
-  while (sent < 4000 && await connection.send(chunk).then(() => true, () => false)) sent++;
-  assert(sent < 4000, "The server took 250 MiB");
-  // Closing with bytes unread resets the connection, which can discard the answer.
-  assertMatch(await answer, /^(HTTP\/1.1 413|$)/);
+  const chunk = bytesOf(`10000\r\n${"x".repeat(65536)}\r\n`);
+  const before = Deno.memoryUsage().rss;
+  // The rest of a refused body is discarded, so that the sender can still read the answer.
+  for (let count = 0; count < 16384; count++) await connection.send(chunk);
+  const grown = Deno.memoryUsage().rss - before;
+  assertMatch(await answer, /^HTTP\/1.1 413/);
+  assert(grown < 100e6, `Memory grew by ${grown} bytes`);
 });
 
 systemTest("a body that stalls gets a 408", async () => {

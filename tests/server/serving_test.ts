@@ -127,20 +127,33 @@ systemTest("past the timeout an endless stream is cut and cancelled", async () =
   await until(() => cancelled);
 });
 
-for (const peer of ["silent", "half a head", "stream", "hang", "upload"]) {
+const post = (path: string, length: number) =>
+  `POST ${path} HTTP/1.1\r\nHost: a\r\nContent-Length: ${length}\r\n\r\n`;
+const STUBBORN_PEERS = {
+  "a silent connection": "",
+  "half a head": "GET / HT",
+  "an endless stream": post("/stream", 0),
+  "a handler that hangs": post("/hang", 0),
+  "a stalled upload": post("/upload", 9),
+  "a stalled upload that was refused": post("/absent", 9),
+  "a small upload that got its 408": post("/upload?impatient", 9),
+  "a large upload that got its 408": post("/upload?impatient", 99_999),
+};
+for (const [peer, sent] of Object.entries(STUBBORN_PEERS)) {
   systemTest(`after a stop the port is free and the process exits: ${peer}`, async () => {
     const port = freePort();
-    const output = denoOutput(["run", "-A", "tests/server/scripts/stubborn.ts", String(port)]);
+    const bodyTimeout = sent.includes("impatient") ? "20" : "30000";
+    const output = denoOutput([
+      "run",
+      "-A",
+      "tests/server/scripts/stubborn.ts",
+      `${port}`,
+      bodyTimeout,
+    ]);
     let connection!: Awaited<ReturnType<typeof connect>>;
     await until(() => connect(port).then((opened) => connection = opened, () => false));
     using _ = connection;
-    if (peer === "half a head") await connection.send("GET / HT");
-    else if (peer !== "silent") {
-      const length = peer === "upload" ? 9 : 0;
-      await connection.send(
-        `POST /${peer} HTTP/1.1\r\nHost: a\r\nContent-Length: ${length}\r\n\r\n`,
-      );
-    }
+    await connection.send(sent);
     await delay(100);
     await outcome(fetch(`http://127.0.0.1:${port}/stop`));
     assertEquals(await output, "stopped, and the port is free");

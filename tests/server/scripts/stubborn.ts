@@ -5,7 +5,7 @@ import { endless, isFree } from "../../support/http.ts";
 
 const port = Number(Deno.args[0]);
 const stop = new AbortController();
-await new Server()
+await new Server({ bodyTimeout: Number(Deno.args[1]) })
   .mechanism(ServerMechanism.post("/stream").onconnect(() => new Response(endless())))
   .mechanism(ServerMechanism.post("/hang").onconnect(() => new Promise<Response>(() => {})))
   .mechanism(ServerMechanism.post("/upload").encryption("key").onconnect(() => reply()))
