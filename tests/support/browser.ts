@@ -1,7 +1,7 @@
 import type { Browser } from "playwright-core";
 import { findProgram, testsNeeding } from "./needs.ts";
 
-export const chromiumPath = findProgram("chromium", "chromium-browser", "google-chrome");
+const chromiumPath = findProgram("chromium", "chromium-browser", "google-chrome");
 
 export const browserTest = testsNeeding("Chromium", chromiumPath);
 
