@@ -2,7 +2,7 @@
 
 import { sealBlob } from "../veil/blob.ts";
 import { type Bytes, NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
-import { withPlaintext } from "../veil/encode.ts";
+import { toPlaintext } from "../veil/encode.ts";
 import {
   BOUND_HEADER,
   canonicalPath,
@@ -111,10 +111,6 @@ function joinQuery(first: string, second: string): string {
 function toJson(value: unknown): string {
   assertJson(value);
   return JSON.stringify(value);
-}
-
-function toPlaintext(value: unknown): Uint8Array {
-  return withPlaintext(value, undefined, (bytes) => bytes.slice());
 }
 
 function encoded<T>(call: Call, encode: (value: unknown) => T, value: unknown): T {

@@ -34,7 +34,6 @@ export function checkLength(length: number | undefined, { bodyLimit }: BodyLimit
   }
 }
 
-/** Callers check the length again, for a `Request` made by hand can declare a false one. */
 export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
   if (request.bodyUsed) {
     throw new TypeError("Cannot read the body: middleware has read it (it should read a clone)");
@@ -43,7 +42,11 @@ export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
   checkLength(length, limits);
   if (length === undefined || !(length <= SMALL_BODY)) return readChunks(request, limits);
   const read = request.bytes();
-  return inTime(read, limits, () => stalledReads.set(request, read));
+  return inTime(read, limits, () => stalledReads.set(request, read)).then((bytes) => {
+    // A `Request` made by hand can declare a false length.
+    checkLength(bytes.length, limits);
+    return bytes;
+  });
 }
 
 /** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */

@@ -26,9 +26,7 @@ export class Dispatcher {
     const target = splitTarget(request.url);
     const match = this.router.find(method, target.path);
     const context = new RequestContext(request, connection, target, this.#settings, match);
-    const response = this.middleware.length === 0
-      ? this.#settle(this.#enter, context)
-      : runMiddleware(this.middleware, context, this.#settle, this.#enter);
+    const response = runMiddleware(this.middleware, context, this.#settle, this.#enter);
     return method === "HEAD" ? andThen(response, withoutBody) : response;
   }
 

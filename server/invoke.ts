@@ -13,10 +13,8 @@ export function invoke(route: Definition, context: RequestContext): unknown {
   const request = context.unguarded;
   if (route.body !== undefined) {
     const contentType = route.body.keys ? null : checkJsonHeaders(request);
-    return readBody(request, context.limits).then((bytes) => {
-      checkLength(bytes.length, context.limits);
-      return new Invocation(route, context, bytes, contentType).run();
-    });
+    return readBody(request, context.limits)
+      .then((bytes) => new Invocation(route, context, bytes, contentType).run());
   }
   if (mayHaveBody(route.method)) checkLength(declaredLength(request), context.limits);
   if (route.query !== undefined) return new Invocation(route, context, undefined, null).run();

@@ -3,7 +3,7 @@
 
 import { sealBlob } from "../veil/blob.ts";
 import { NO_BYTES } from "../veil/bytes.ts";
-import { withPlaintext } from "../veil/encode.ts";
+import { toPlaintext } from "../veil/encode.ts";
 import { SEALED_TYPE } from "../veil/http/exchange.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { markWhole } from "./whole.ts";
@@ -72,5 +72,5 @@ export function sealedReply(
   init?: ResponseInit & { key?: SerializationKey },
 ): Response {
   const key = init !== undefined && "key" in init ? toKeyring(init.key)[0] : undefined;
-  return new PendingReply(withPlaintext(value, undefined, (bytes) => bytes.slice()), key, init);
+  return new PendingReply(toPlaintext(value), key, init);
 }

@@ -4,6 +4,11 @@
 import { canonicalPath } from "../veil/http/exchange.ts";
 import { HttpError } from "./http_error.ts";
 
+const HASH = 35;
+const DOT = 46;
+const SLASH = 47;
+const QUESTION_MARK = 63;
+
 /** By code, the characters that a URL parser leaves alone in a path. */
 const SETTLED = Uint8Array.from(
   { length: 128 },
@@ -12,14 +17,14 @@ const SETTLED = Uint8Array.from(
 
 export function splitTarget(url: string): { path: string; query: string } {
   let start = 8;
-  while (start < url.length && url.charCodeAt(start) !== 47) start++;
+  while (start < url.length && url.charCodeAt(start) !== SLASH) start++;
   let end = start;
   let isNormal = true;
   for (let previous = 0; end < url.length; end++) {
     const code = url.charCodeAt(end);
-    if (code === 63 || code === 35) break;
+    if (code === QUESTION_MARK || code === HASH) break;
     // "/." may start a dot segment.
-    if (code > 127 || SETTLED[code] === 0 || (code === 46 && previous === 47)) isNormal = false;
+    if (code > 127 || SETTLED[code] === 0 || (code === DOT && previous === SLASH)) isNormal = false;
     previous = code;
   }
   const path = isNormal ? url.slice(start, end) : normalizePath(url.slice(start, end));

@@ -1,6 +1,6 @@
 import { after, checkCount, checkDuration } from "../veil/http/limits.ts";
 import { type Parcel, startThread, type Thread } from "../veil/http/thread.ts";
-import { checkLength, readBody } from "./body.ts";
+import { readBody } from "./body.ts";
 import { mayHaveBody, type RequestContext } from "./context.ts";
 import { HttpError, RETRY_SOON } from "./http_error.ts";
 import type { Declaration } from "./route.ts";
@@ -153,7 +153,6 @@ async function toJob(args: unknown[], context: RequestContext, route: Declaratio
   const init: Job["init"] = { method: request.method, headers: [...request.headers] };
   if (route.body === undefined && mayHaveBody(request.method)) {
     init.body = await readBody(request, context.limits);
-    checkLength(init.body.length, context.limits);
   }
   return {
     args,

@@ -51,6 +51,11 @@ export function withPlaintext<T>(
   }
 }
 
+/** Encodes `value` into a plaintext of its own, to be sealed later. */
+export function toPlaintext(value: unknown): Uint8Array {
+  return withPlaintext(value, undefined, (bytes) => bytes.slice());
+}
+
 class Walk {
   readonly #out: Writer;
   readonly #rich: boolean;

@@ -2,7 +2,15 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { reply, ServerMechanism } from "../../server/mod.ts";
 import { delay, until } from "../support/clock.ts";
 import { bytesOf } from "../support/data.ts";
-import { connect, endless, outcome, postJson, rawRequest, serverWith } from "../support/http.ts";
+import {
+  ask,
+  connect,
+  endless,
+  outcome,
+  postJson,
+  rawRequest,
+  serverWith,
+} from "../support/http.ts";
 import { systemTest } from "../support/needs.ts";
 
 const json = ServerMechanism.post("/json").json<string>().onconnect((s) => reply.json(s.length));
@@ -20,6 +28,12 @@ Deno.test("the limit is exact, per server or per route, also when a handler read
   for (const [path, limit] of [["/json", 10], ["/own", 10], ["/wide", 20]] as const) {
     assertEquals([await status(path, limit), await status(path, limit + 1)], [200, 413]);
   }
+});
+
+Deno.test("a false Content-Length does not lift the limit", async () => {
+  const headers = { "content-type": "application/json", "content-length": "2" };
+  const init = { method: "POST", headers, body: `"${"x".repeat(20)}"` };
+  assertMatch(await outcome(ask(serverWith(json, { bodyLimit: 10 }), "/json", init)), /^413/);
 });
 
 systemTest("a declared length past the limit is refused before any of it is sent", async () => {
