@@ -4,7 +4,10 @@ import type { Settings } from "./settings.ts";
 
 /** What a handler or middleware knows about the request. */
 export interface Context<Provided = unknown, PathParams = Record<string, string | undefined>> {
-  /** The request. Reading its body is subject to the route's size and time limits. */
+  /**
+   * The request. Reading its body is subject to the route's size and time limits, except that
+   * middleware has no time limit on a body that the route declares and whose stated length fits.
+   */
   readonly request: Request;
   /** The path that was matched, normalised and still percent-encoded. */
   readonly path: string;
