@@ -70,7 +70,18 @@ export function guardBody(request: Request, limits: BodyLimits): Request {
 /** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
 export function discardBody(request: Request): Promise<unknown> | undefined {
   const { body } = request;
-  return body?.locked === false ? body.pipeTo(new WritableStream()) : stalledReads.get(request);
+  return body?.locked === false ? drain(body) : stalledReads.get(request);
+}
+
+/** Reads into one buffer: fresh chunks would pile up by the tens of megabytes until collected. */
+async function drain(body: ReadableStream<Bytes>): Promise<void> {
+  // This rejects for a body that had all arrived, which is no byte stream and leaves no wait.
+  const reader = body.getReader({ mode: "byob" });
+  for (let space = new ArrayBuffer(16 * 1024);;) {
+    const { done, value } = await reader.read(new Uint8Array(space));
+    if (done) return;
+    space = value.buffer;
+  }
 }
 
 async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> {
