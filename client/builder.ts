@@ -1,5 +1,5 @@
 import { typeName } from "../veil/bytes.ts";
-import { checkCount, checkDuration } from "../veil/http/limits.ts";
+import { checkCount, checkDuration } from "../internal/limits.ts";
 import { type ClientSettings, defaultSettings, withHeaders } from "./call.ts";
 import { Client, configure } from "./client.ts";
 import type { Target } from "./target.ts";

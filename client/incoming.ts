@@ -2,11 +2,11 @@
 
 import { openBlob } from "../veil/blob.ts";
 import { type Bytes, fromBase64Url, NO_BYTES } from "../veil/bytes.ts";
-import { decodePlaintext } from "../veil/decode.ts";
+import { decodePlaintext } from "../veil/messagepack/decode.ts";
 import { SerializationError } from "../veil/error.ts";
-import { PROOF_HEADER, replyData, SEALED_TYPE } from "../veil/http/exchange.ts";
-import { parseJson } from "../veil/http/json.ts";
-import { decodeText, isJsonType } from "../veil/http/media_type.ts";
+import { PROOF_HEADER, replyData, SEALED_TYPE } from "../internal/wire/exchange.ts";
+import { parseJson } from "../veil/json/parse.ts";
+import { decodeText, isJsonType } from "../internal/wire/media_type.ts";
 import { type Call, failedTo } from "./call.ts";
 import { ClientError, type ClientErrorKind } from "./error.ts";
 import type { Sealing } from "./outgoing.ts";

@@ -1,6 +1,6 @@
 // Reads a server's type. Nothing here exists at run time.
 
-import type { Endpoint, Params, Payload } from "../server/endpoint.ts";
+import type { Endpoint, Params, Payload } from "../internal/wire/endpoint.ts";
 
 /**
  * What each builder method takes (`never` if the route does not), and what the call gives.

@@ -2,7 +2,7 @@
 
 import { sealBlob } from "../veil/blob.ts";
 import { type Bytes, NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
-import { toPlaintext } from "../veil/encode.ts";
+import { toPlaintext } from "../veil/messagepack/encode.ts";
 import {
   BOUND_HEADER,
   canonicalPath,
@@ -12,8 +12,8 @@ import {
   requestIdOf,
   requestQueryData,
   SEALED_TYPE,
-} from "../veil/http/exchange.ts";
-import { assertJson } from "../veil/http/json.ts";
+} from "../internal/wire/exchange.ts";
+import { assertJson } from "../veil/json/parse.ts";
 import type { Keyring } from "../veil/key.ts";
 import { type Call, failedTo, type Part } from "./call.ts";
 import { ClientError } from "./error.ts";

@@ -1,6 +1,6 @@
 // The course of a call, with no waiting in it. `send` and `sendSync` each drive this one plan.
 
-import { PROOF_HEADER } from "../veil/http/exchange.ts";
+import { PROOF_HEADER } from "../internal/wire/exchange.ts";
 import { type Call, failedTo } from "./call.ts";
 import { ClientError } from "./error.ts";
 import { Incoming } from "./incoming.ts";

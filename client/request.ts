@@ -1,8 +1,13 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { typeName } from "../veil/bytes.ts";
-import { checkDuration } from "../veil/http/limits.ts";
+import { checkDuration } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, describePlaces, type Schema, validateSync } from "../veil/schema.ts";
+import {
+  assertSchema,
+  describePlaces,
+  type Schema,
+  validateSync,
+} from "../veil/schema/standard.ts";
 import { type Call, failedTo, type Part, withHeaders } from "./call.ts";
 import { ClientError } from "./error.ts";
 import type { Contract, Ready } from "./inference.ts";

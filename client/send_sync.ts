@@ -1,5 +1,5 @@
-import { BlockingThread } from "../veil/http/blocking.ts";
-import { servedHere } from "../veil/http/listeners.ts";
+import { BlockingThread } from "../internal/threads/blocking.ts";
+import { servedHere } from "../internal/threads/listeners.ts";
 import { type Call, failedTo } from "./call.ts";
 import { plan } from "./plan.ts";
 import { type Outcome, type Transfer, transfer } from "./transfer.ts";

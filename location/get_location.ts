@@ -1,4 +1,4 @@
-import { after, checkDuration } from "../veil/http/limits.ts";
+import { after, checkDuration } from "../internal/limits.ts";
 import type { LocationData } from "./answer.ts";
 import { type ConsentServer, startConsentServer } from "./consent_server.ts";
 import { LocationError, noLocation } from "./error.ts";

@@ -1,4 +1,4 @@
-import { BlockingThread } from "../veil/http/blocking.ts";
+import { BlockingThread } from "../internal/threads/blocking.ts";
 import type { LocationData } from "./answer.ts";
 import { LocationError, type LocationErrorKind, noLocation } from "./error.ts";
 import { type LocationOptions, withDefaults } from "./get_location.ts";

@@ -1,7 +1,7 @@
 // Reads request bodies within a size limit and a time limit.
 
 import { type Bytes, concat } from "../veil/bytes.ts";
-import { after } from "../veil/http/limits.ts";
+import { after } from "../internal/limits.ts";
 import { HttpError } from "./http_error.ts";
 import { usableUrl } from "./target.ts";
 

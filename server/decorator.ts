@@ -1,7 +1,7 @@
 import type { SerializationKey } from "../veil/key.ts";
-import type { Schema } from "../veil/schema.ts";
+import type { Schema } from "../veil/schema/standard.ts";
 import type { Context } from "./context.ts";
-import type { Method, Params } from "./endpoint.ts";
+import type { Method, Params } from "../internal/wire/endpoint.ts";
 import { type SealedOptions, ServerMechanism } from "./mechanism.ts";
 import type { Middleware } from "./middleware.ts";
 import type { Route, RouteDescription } from "./route.ts";

@@ -4,7 +4,7 @@ import { typeName } from "../veil/bytes.ts";
 import { type Connection, RequestContext } from "./context.ts";
 import { HttpError, problem, problemFor } from "./http_error.ts";
 import { invoke } from "./invoke.ts";
-import { andThen, type MaybePromise } from "./maybe_async.ts";
+import { andThen, type MaybePromise } from "../internal/maybe_async.ts";
 import { type AnyMiddleware, runMiddleware, type Settle } from "./middleware.ts";
 import { Router } from "./router.ts";
 import { PendingReply } from "./sealed_reply.ts";

@@ -1,6 +1,6 @@
 import { typeName } from "../veil/bytes.ts";
 import { decoratedRoutes } from "./decorator.ts";
-import type { Endpoint } from "./endpoint.ts";
+import type { Endpoint } from "../internal/wire/endpoint.ts";
 import { type AnyMiddleware, checkMiddleware, type Middleware, type With } from "./middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
 import { createRoute, definitionOf, isRoute, type Route } from "./route.ts";

@@ -3,7 +3,7 @@
 import { checkLength, declaredLength, readBody } from "./body.ts";
 import { mayHaveBody, type RequestContext } from "./context.ts";
 import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
-import { andThen } from "./maybe_async.ts";
+import { andThen } from "../internal/maybe_async.ts";
 import { readQuery } from "./query.ts";
 import type { Definition } from "./route.ts";
 import { SealedRequest } from "./sealed_request.ts";

@@ -1,5 +1,5 @@
-import { parseJson } from "../veil/http/json.ts";
-import { decodeText, isJsonType } from "../veil/http/media_type.ts";
+import { parseJson } from "../veil/json/parse.ts";
+import { decodeText, isJsonType } from "../internal/wire/media_type.ts";
 import { declaredLength } from "./body.ts";
 import { HttpError } from "./http_error.ts";
 

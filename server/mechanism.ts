@@ -1,9 +1,9 @@
 import { typeName } from "../veil/bytes.ts";
-import { checkCount } from "../veil/http/limits.ts";
+import { checkCount } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, isSchema, type Schema } from "../veil/schema.ts";
+import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
 import { type Context, mayHaveBody } from "./context.ts";
-import type { Endpoint, Method, Params, Payload } from "./endpoint.ts";
+import type { Endpoint, Method, Params, Payload } from "../internal/wire/endpoint.ts";
 import { checkMiddleware, type Middleware, type With } from "./middleware.ts";
 import {
   createRoute,

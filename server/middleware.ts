@@ -1,6 +1,6 @@
 import { typeName } from "../veil/bytes.ts";
 import type { Context, RequestContext } from "./context.ts";
-import type { MaybePromise } from "./maybe_async.ts";
+import type { MaybePromise } from "../internal/maybe_async.ts";
 import { isWhole } from "./whole.ts";
 
 /**

@@ -21,7 +21,7 @@ export type { BackgroundServer } from "./background.ts";
 export type { Context } from "./context.ts";
 export { cors, type CorsOptions } from "./cors.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
-export type { Method, Reply } from "./endpoint.ts";
+export type { Method, Reply } from "../internal/wire/endpoint.ts";
 export { RouteGroup } from "./group.ts";
 export { HttpError, type HttpErrorOptions } from "./http_error.ts";
 export type { Listener, StopOptions } from "./listener.ts";

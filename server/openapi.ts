@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { QUERY_PARAMETER, SEALED_TYPE } from "../veil/http/exchange.ts";
-import { isOptional, parsePattern, type PatternPart } from "../veil/http/pattern.ts";
+import { QUERY_PARAMETER, SEALED_TYPE } from "../internal/wire/exchange.ts";
+import { isOptional, parsePattern, type PatternPart } from "../internal/wire/pattern.ts";
 import { type JsonSchema, toJsonSchema } from "./json_schema.ts";
 import { type Definition, definitionOf, type Route } from "./route.ts";
 

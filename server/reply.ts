@@ -1,7 +1,7 @@
 import { typeName } from "../veil/bytes.ts";
-import { assertJson } from "../veil/http/json.ts";
+import { assertJson } from "../veil/json/parse.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import type { Reply } from "./endpoint.ts";
+import type { Reply } from "../internal/wire/endpoint.ts";
 import { sealedReply } from "./sealed_reply.ts";
 import { markWhole } from "./whole.ts";
 

@@ -1,6 +1,6 @@
 import type { Keyring } from "../veil/key.ts";
-import type { Schema } from "../veil/schema.ts";
-import type { Endpoint, Method } from "./endpoint.ts";
+import type { Schema } from "../veil/schema/standard.ts";
+import type { Endpoint, Method } from "../internal/wire/endpoint.ts";
 import type { AnyMiddleware } from "./middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
 import type { WorkerPool } from "./worker_pool.ts";

@@ -3,8 +3,8 @@
 
 import { sealBlob } from "../veil/blob.ts";
 import { NO_BYTES } from "../veil/bytes.ts";
-import { toPlaintext } from "../veil/encode.ts";
-import { SEALED_TYPE } from "../veil/http/exchange.ts";
+import { toPlaintext } from "../veil/messagepack/encode.ts";
+import { SEALED_TYPE } from "../internal/wire/exchange.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { markWhole } from "./whole.ts";
 

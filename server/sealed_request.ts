@@ -2,8 +2,8 @@
 
 import { openBlob, type Opened, sealBlob } from "../veil/blob.ts";
 import { fromBase64Url, NO_BYTES, toBase64Url } from "../veil/bytes.ts";
-import { decodePlaintext } from "../veil/decode.ts";
-import { withPlaintext } from "../veil/encode.ts";
+import { decodePlaintext } from "../veil/messagepack/decode.ts";
+import { withPlaintext } from "../veil/messagepack/encode.ts";
 import { SerializationError } from "../veil/error.ts";
 import {
   BOUND_HEADER,
@@ -15,13 +15,13 @@ import {
   requestIdOf,
   type RequestLine,
   requestQueryData,
-} from "../veil/http/exchange.ts";
-import { after } from "../veil/http/limits.ts";
+} from "../internal/wire/exchange.ts";
+import { after } from "../internal/limits.ts";
 import type { Keyring } from "../veil/key.ts";
-import type { Issues } from "../veil/schema.ts";
+import type { Issues } from "../veil/schema/standard.ts";
 import type { RequestContext } from "./context.ts";
 import { DetailedError, HttpError, RETRY_SOON } from "./http_error.ts";
-import type { MaybePromise } from "./maybe_async.ts";
+import type { MaybePromise } from "../internal/maybe_async.ts";
 import type { Definition } from "./route.ts";
 import { PendingReply } from "./sealed_reply.ts";
 import type { RefusalReason, Settings } from "./settings.ts";

@@ -1,4 +1,4 @@
-import { checkCount, checkDuration } from "../veil/http/limits.ts";
+import { checkCount, checkDuration } from "../internal/limits.ts";
 import type { BodyLimits } from "./body.ts";
 import type { Context } from "./context.ts";
 import { MemoryReplayStore, type ReplayOptions } from "./replay.ts";

@@ -1,4 +1,4 @@
-import type { Parcel, Threads } from "../veil/http/thread.ts";
+import type { Parcel, Threads } from "../internal/threads/thread.ts";
 import type { Pending } from "./sealed_reply.ts";
 
 /** A request, as it crosses to a worker. */

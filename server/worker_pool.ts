@@ -1,5 +1,5 @@
-import { after, checkCount, checkDuration } from "../veil/http/limits.ts";
-import { type Parcel, startThread, type Thread } from "../veil/http/thread.ts";
+import { after, checkCount, checkDuration } from "../internal/limits.ts";
+import { type Parcel, startThread, type Thread } from "../internal/threads/thread.ts";
 import { readBody } from "./body.ts";
 import { mayHaveBody, type RequestContext } from "./context.ts";
 import { HttpError, RETRY_SOON } from "./http_error.ts";

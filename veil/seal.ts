@@ -1,11 +1,11 @@
 import { openBlob, sealBlob } from "./blob.ts";
 import { assertBytes, contextBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
-import { decodePlaintext } from "./decode.ts";
-import { withPlaintext } from "./encode.ts";
+import { decodePlaintext } from "./messagepack/decode.ts";
+import { withPlaintext } from "./messagepack/encode.ts";
 import { SerializationError } from "./error.ts";
 import { borrowKeyring, SerializationKey } from "./key.ts";
-import { malformed } from "./scan.ts";
-import { assertSchema, describePlaces, type Schema, validateSync } from "./schema.ts";
+import { malformed } from "./messagepack/scan.ts";
+import { assertSchema, describePlaces, type Schema, validateSync } from "./schema/standard.ts";
 
 /** The option that every way of sealing and opening takes. */
 export interface ContextOptions {

@@ -20,7 +20,7 @@ async function loadedBy(entry: string) {
     const specifier: string = graph.redirects[named] ?? named;
     if (/\/\.links\/|\/@std\//.test(specifier)) continue;
     const ours = specifier.startsWith(ROOT.href) && specifier.slice(ROOT.href.length);
-    parts.add(ours ? ours.replace(/\/[^/]+$/, "") : specifier.replace(/@\d.*/, ""));
+    parts.add(ours ? ours.split("/")[0]! : specifier.replace(/@\d.*/, ""));
     for (const { code } of modules.get(specifier)?.dependencies ?? []) {
       if (code) reached.add(code.specifier);
     }
@@ -31,11 +31,11 @@ async function loadedBy(entry: string) {
 systemTest("each entry point loads only what lies below it", async () => {
   const veil = ["npm:/@noble/ciphers", "npm:/@noble/hashes", "veil"];
   assertEquals(await loadedBy("veil/mod.ts"), veil);
-  assertEquals(await loadedBy("client/mod.ts"), ["client", ...veil, "veil/http"]);
-  assertEquals(await loadedBy("server/mod.ts"), [...veil, "server", "veil/http"].sort());
+  assertEquals(await loadedBy("client/mod.ts"), ["client", "internal", ...veil]);
+  assertEquals(await loadedBy("server/mod.ts"), [...veil, "server", "internal"].sort());
   assertEquals(
     await loadedBy("location/mod.ts"),
-    [...veil, "location", "server", "veil/http"].sort(),
+    [...veil, "location", "server", "internal"].sort(),
   );
 });
 

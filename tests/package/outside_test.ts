@@ -66,10 +66,13 @@ systemTest(
     for (const file of Object.keys(manifest)) {
       assertMatch(
         file,
-        /^\/((veil|server|client|location)\/.*\.ts|mod\.ts|deno\.json|README\.md|LICENSE)$/,
+        /^\/((veil|internal|server|client|location)\/.*\.ts|mod\.ts|deno\.json|README\.md|LICENSE)$/,
       );
     }
-    assertMatch(await Deno.readTextFile(`${upload}/veil/decode.ts`), /"jsr:\/?@std\/msgpack@\^1/);
+    assertMatch(
+      await Deno.readTextFile(`${upload}/veil/messagepack/decode.ts`),
+      /"jsr:\/?@std\/msgpack@\^1/,
+    );
     await Deno.mkdir(`${folder.path}/app`);
     await useFrom(`${folder.path}/app`, registry.url);
   },

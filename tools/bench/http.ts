@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { ClientBuilder, Target } from "../../client/mod.ts";
-import { replyData, requestIdOf } from "../../veil/http/exchange.ts";
+import { replyData, requestIdOf } from "../../internal/wire/exchange.ts";
 import { open } from "../../veil/mod.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { expecting, lastOf, type Load, loadingAfresh } from "./load.ts";

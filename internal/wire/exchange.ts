@@ -1,8 +1,8 @@
 // What the client and the server must agree on to bind sealed messages; see docs/format.md.
 
 import { sha256 } from "@noble/hashes/sha2.js";
-import { nonceOf } from "../blob.ts";
-import { toBase64Url } from "../bytes.ts";
+import { nonceOf } from "../../veil/blob.ts";
+import { toBase64Url } from "../../veil/bytes.ts";
 
 /** On a request: says that it is bound, and when it was sent. */
 export const BOUND_HEADER = "veil-bound";

@@ -1,8 +1,8 @@
 // One walk both checks a value and writes it.
 
-import { typeName } from "./bytes.ts";
-import { SerializationError } from "./error.ts";
-import { formatPath } from "./path.ts";
+import { typeName } from "../bytes.ts";
+import { SerializationError } from "../error.ts";
+import { formatPath } from "../path.ts";
 import { EXTENDED, Flag, MAX_DEPTH, Tag } from "./plaintext.ts";
 import { survivesUtf8, Writer } from "./writer.ts";
 

@@ -1,7 +1,7 @@
 // `@std/msgpack` changes some inputs silently and recurses without a limit. Another
 // implementation may have written the plaintext, so those inputs are refused before it sees them.
 
-import { SerializationError } from "./error.ts";
+import { SerializationError } from "../error.ts";
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 

@@ -1,5 +1,5 @@
 import { decode } from "@std/msgpack/decode";
-import { SerializationError } from "./error.ts";
+import { SerializationError } from "../error.ts";
 import { EXTENDED, Flag, MAX_DEPTH, Tag } from "./plaintext.ts";
 import { malformed, scan } from "./scan.ts";
 

@@ -2,7 +2,7 @@
 
 import { typeName } from "../bytes.ts";
 import { formatPath } from "../path.ts";
-import { MAX_DEPTH } from "../plaintext.ts";
+import { MAX_DEPTH } from "../messagepack/plaintext.ts";
 
 interface Fault {
   reason: string;
