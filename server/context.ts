@@ -1,6 +1,6 @@
-import { type BodyLimits, declaredLength, guardBody } from "./body.ts";
-import type { Match } from "./router.ts";
-import type { Settings } from "./settings.ts";
+import { type BodyLimits, declaredLength, guardBody } from "./request/body.ts";
+import type { Match } from "./routing/router.ts";
+import type { Settings } from "./options.ts";
 
 /** What a handler or middleware knows about the request. */
 export interface Context<Provided = unknown, PathParams = Record<string, string | undefined>> {

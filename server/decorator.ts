@@ -3,8 +3,8 @@ import type { Schema } from "../veil/schema/standard.ts";
 import type { Context } from "./context.ts";
 import type { Method, Params } from "../internal/wire/endpoint.ts";
 import { type SealedOptions, ServerMechanism } from "./mechanism.ts";
-import type { Middleware } from "./middleware.ts";
-import type { Route, RouteDescription } from "./route.ts";
+import type { Middleware } from "./middleware/middleware.ts";
+import type { Route, RouteDescription } from "./routing/route.ts";
 
 /** What a decorated method takes. Each option does what the builder method of its name does. */
 export interface MechanismOptions {

@@ -1,9 +1,14 @@
 import { typeName } from "../veil/bytes.ts";
 import { decoratedRoutes } from "./decorator.ts";
 import type { Endpoint } from "../internal/wire/endpoint.ts";
-import { type AnyMiddleware, checkMiddleware, type Middleware, type With } from "./middleware.ts";
-import { PathPattern } from "./path_pattern.ts";
-import { createRoute, definitionOf, isRoute, type Route } from "./route.ts";
+import {
+  type AnyMiddleware,
+  checkMiddleware,
+  type Middleware,
+  type With,
+} from "./middleware/middleware.ts";
+import { PathPattern } from "./routing/path_pattern.ts";
+import { createRoute, definitionOf, isRoute, type Route } from "./routing/route.ts";
 
 /**
  * A route, a group, or an instance with decorated methods.

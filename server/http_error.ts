@@ -1,5 +1,5 @@
 import { STATUS_TEXT } from "@std/http/status";
-import { markWhole } from "./whole.ts";
+import { markWhole } from "./replies/whole.ts";
 
 /** Options of {@linkcode HttpError}. */
 export interface HttpErrorOptions extends ErrorOptions {

@@ -4,7 +4,7 @@ import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
 import { type Context, mayHaveBody } from "./context.ts";
 import type { Endpoint, Method, Params, Payload } from "../internal/wire/endpoint.ts";
-import { checkMiddleware, type Middleware, type With } from "./middleware.ts";
+import { checkMiddleware, type Middleware, type With } from "./middleware/middleware.ts";
 import {
   createRoute,
   type Declaration,
@@ -12,8 +12,8 @@ import {
   type Input,
   type Route,
   type RouteDescription,
-} from "./route.ts";
-import { WorkerPool, type WorkerPoolOptions } from "./worker_pool.ts";
+} from "./routing/route.ts";
+import { WorkerPool, type WorkerPoolOptions } from "./workers/pool.ts";
 
 /** The last argument of `.encryption` and `.encryptedQuery`. */
 export interface SealedOptions {

@@ -17,28 +17,28 @@
  * @module
  */
 
-export type { BackgroundServer } from "./background.ts";
+export type { BackgroundServer } from "./serving/background.ts";
 export type { Context } from "./context.ts";
-export { cors, type CorsOptions } from "./cors.ts";
+export { cors, type CorsOptions } from "./middleware/cors.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
 export type { Method, Reply } from "../internal/wire/endpoint.ts";
 export { RouteGroup } from "./group.ts";
 export { HttpError, type HttpErrorOptions } from "./http_error.ts";
-export type { Listener, StopOptions } from "./listener.ts";
+export type { Listener, StopOptions } from "./serving/listener.ts";
 export { type SealedOptions, ServerMechanism } from "./mechanism.ts";
-export type { Middleware } from "./middleware.ts";
-export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi.ts";
+export type { Middleware } from "./middleware/middleware.ts";
+export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi/document.ts";
 export {
   MemoryReplayStore,
   type RedisClient,
   RedisReplayStore,
   type ReplayOptions,
   type ReplayStore,
-} from "./replay.ts";
+} from "./sealed/replay.ts";
 export { type Replies, reply, type ReplyInit } from "./reply.ts";
-export type { Route, RouteDescription } from "./route.ts";
+export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";
-export type { RefusalReason, ServerOptions } from "./settings.ts";
-export type { Address } from "./socket.ts";
+export type { RefusalReason, ServerOptions } from "./options.ts";
+export type { Address } from "./serving/socket.ts";
 export { Status } from "./status.ts";
-export type { WorkerPoolOptions } from "./worker_pool.ts";
+export type { WorkerPoolOptions } from "./workers/pool.ts";

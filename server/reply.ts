@@ -2,8 +2,8 @@ import { typeName } from "../veil/bytes.ts";
 import { assertJson } from "../veil/json/parse.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/wire/endpoint.ts";
-import { sealedReply } from "./sealed_reply.ts";
-import { markWhole } from "./whole.ts";
+import { sealedReply } from "./sealed/reply.ts";
+import { markWhole } from "./replies/whole.ts";
 
 /** The status and headers of a reply. */
 export interface ReplyInit<Code extends number = number> {

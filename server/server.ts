@@ -1,5 +1,5 @@
-import { Background, type BackgroundServer } from "./background.ts";
-import { Dispatcher } from "./dispatcher.ts";
+import { Background, type BackgroundServer } from "./serving/background.ts";
+import { Dispatcher } from "./routing/dispatcher.ts";
 import { type Mountable, routesOf } from "./group.ts";
 import {
   checkStop,
@@ -9,11 +9,11 @@ import {
   type StopOptions,
   stopTimeout,
   whenStopped,
-} from "./listener.ts";
-import { checkMiddleware, type Middleware, type With } from "./middleware.ts";
-import { definitionOf, type Route } from "./route.ts";
-import { type ServerOptions, type Settings, toSettings } from "./settings.ts";
-import { type Address, Socket } from "./socket.ts";
+} from "./serving/listener.ts";
+import { checkMiddleware, type Middleware, type With } from "./middleware/middleware.ts";
+import { definitionOf, type Route } from "./routing/route.ts";
+import { type ServerOptions, type Settings, toSettings } from "./options.ts";
+import { type Address, Socket } from "./serving/socket.ts";
 
 /**
  * A table of routes, and the ways to serve it. Chain `mechanism` calls and the server's type

@@ -1,7 +1,7 @@
 // The CORS protocol of the Fetch standard, section 3.3.
 
-import { BOUND_HEADER, PROOF_HEADER } from "../internal/wire/exchange.ts";
-import { checkCount } from "../internal/limits.ts";
+import { BOUND_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
+import { checkCount } from "../../internal/limits.ts";
 import type { Middleware } from "./middleware.ts";
 
 /** Options of {@linkcode cors}. */

@@ -1,7 +1,7 @@
-import { typeName } from "../veil/bytes.ts";
-import type { Context, RequestContext } from "./context.ts";
-import type { MaybePromise } from "../internal/maybe_async.ts";
-import { isWhole } from "./whole.ts";
+import { typeName } from "../../veil/bytes.ts";
+import type { Context, RequestContext } from "../context.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { isWhole } from "../replies/whole.ts";
 
 /**
  * Runs around a handler. It may answer without calling `next`, or change what `next` gives.

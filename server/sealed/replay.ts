@@ -1,4 +1,4 @@
-import { checkCount } from "../internal/limits.ts";
+import { checkCount } from "../../internal/limits.ts";
 
 /** Remembers which sealed requests were accepted. Servers that share a key must share a store. */
 export interface ReplayStore {

@@ -1,4 +1,4 @@
-import type { Mountable } from "./group.ts";
+import type { Mountable } from "../group.ts";
 import { type StopOptions, stopTimeout } from "./listener.ts";
 import { type Address, DEFAULT_HOSTNAME, Socket } from "./socket.ts";
 

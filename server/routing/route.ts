@@ -1,9 +1,9 @@
-import type { Keyring } from "../veil/key.ts";
-import type { Schema } from "../veil/schema/standard.ts";
-import type { Endpoint, Method } from "../internal/wire/endpoint.ts";
-import type { AnyMiddleware } from "./middleware.ts";
+import type { Keyring } from "../../veil/key.ts";
+import type { Schema } from "../../veil/schema/standard.ts";
+import type { Endpoint, Method } from "../../internal/wire/endpoint.ts";
+import type { AnyMiddleware } from "../middleware/middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
-import type { WorkerPool } from "./worker_pool.ts";
+import type { WorkerPool } from "../workers/pool.ts";
 
 /** What `onconnect` gives, and what `server.routes` lists. */
 export interface Route<Types = Endpoint, Needs = never> {

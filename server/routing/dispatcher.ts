@@ -1,16 +1,16 @@
 // Takes a request through routing, middleware and the handler, and always gives a reply.
 
-import { typeName } from "../veil/bytes.ts";
-import { type Connection, RequestContext } from "./context.ts";
-import { HttpError, problem, problemFor } from "./http_error.ts";
-import { invoke } from "./invoke.ts";
-import { andThen, type MaybePromise } from "../internal/maybe_async.ts";
-import { type AnyMiddleware, runMiddleware, type Settle } from "./middleware.ts";
+import { typeName } from "../../veil/bytes.ts";
+import { type Connection, RequestContext } from "../context.ts";
+import { HttpError, problem, problemFor } from "../http_error.ts";
+import { invoke } from "../input/invoke.ts";
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { type AnyMiddleware, runMiddleware, type Settle } from "../middleware/middleware.ts";
 import { Router } from "./router.ts";
-import { PendingReply } from "./sealed_reply.ts";
-import type { Settings } from "./settings.ts";
-import { percentDecode, splitTarget } from "./target.ts";
-import { isWhole } from "./whole.ts";
+import { PendingReply } from "../sealed/reply.ts";
+import type { Settings } from "../options.ts";
+import { percentDecode, splitTarget } from "../request/target.ts";
+import { isWhole } from "../replies/whole.ts";
 
 export class Dispatcher {
   readonly router: Router = new Router();

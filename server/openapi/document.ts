@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { QUERY_PARAMETER, SEALED_TYPE } from "../internal/wire/exchange.ts";
-import { isOptional, parsePattern, type PatternPart } from "../internal/wire/pattern.ts";
-import { type JsonSchema, toJsonSchema } from "./json_schema.ts";
-import { type Definition, definitionOf, type Route } from "./route.ts";
+import { QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { isOptional, parsePattern, type PatternPart } from "../../internal/wire/pattern.ts";
+import { type JsonSchema, toJsonSchema } from "../input/json_schema.ts";
+import { type Definition, definitionOf, type Route } from "../routing/route.ts";
 
 /** The Info Object of an OpenAPI document. */
 export interface OpenApiInfo {

@@ -1,8 +1,8 @@
 // `Deno.serve` builds `request.url` from the Host header and the target as they were sent. It may
 // not parse, and parsing is slow, so the path and the query are cut out of it.
 
-import { canonicalPath } from "../internal/wire/exchange.ts";
-import { HttpError } from "./http_error.ts";
+import { canonicalPath } from "../../internal/wire/exchange.ts";
+import { HttpError } from "../http_error.ts";
 
 const HASH = 35;
 const DOT = 46;

@@ -1,5 +1,5 @@
-import type { Parcel, Threads } from "../internal/threads/thread.ts";
-import type { Pending } from "./sealed_reply.ts";
+import type { Parcel, Threads } from "../../internal/threads/thread.ts";
+import type { Pending } from "../sealed/reply.ts";
 
 /** A request, as it crosses to a worker. */
 export interface Job {

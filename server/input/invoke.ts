@@ -1,12 +1,12 @@
 // Gathers the arguments that a route declared, and calls its handler.
 
-import { checkLength, declaredLength, readBody } from "./body.ts";
-import { mayHaveBody, type RequestContext } from "./context.ts";
+import { checkLength, declaredLength, readBody } from "../request/body.ts";
+import { mayHaveBody, type RequestContext } from "../context.ts";
 import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
-import { andThen } from "../internal/maybe_async.ts";
+import { andThen } from "../../internal/maybe_async.ts";
 import { readQuery } from "./query.ts";
-import type { Definition } from "./route.ts";
-import { SealedRequest } from "./sealed_request.ts";
+import type { Definition } from "../routing/route.ts";
+import { SealedRequest } from "../sealed/request.ts";
 import { mismatch, validate, type Validation } from "./validate.ts";
 
 export function invoke(route: Definition, context: RequestContext): unknown {

@@ -3,12 +3,12 @@
 // after it throws where nobody can catch. So requests are counted here, and a stop calls either
 // `shutdown()`, when none is left, or abort, when time is up; never both.
 
-import { after } from "../internal/limits.ts";
-import { servedHere } from "../internal/threads/listeners.ts";
-import { discardBody } from "./body.ts";
-import { problem, RETRY_SOON } from "./http_error.ts";
-import type { MaybePromise } from "../internal/maybe_async.ts";
-import { isWhole } from "./whole.ts";
+import { after } from "../../internal/limits.ts";
+import { servedHere } from "../../internal/threads/listeners.ts";
+import { discardBody } from "../request/body.ts";
+import { problem, RETRY_SOON } from "../http_error.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { isWhole } from "../replies/whole.ts";
 
 /** Where to listen. */
 export interface Address {

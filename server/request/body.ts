@@ -1,8 +1,8 @@
 // Reads request bodies within a size limit and a time limit.
 
-import { type Bytes, concat } from "../veil/bytes.ts";
-import { after } from "../internal/limits.ts";
-import { HttpError } from "./http_error.ts";
+import { type Bytes, concat } from "../../veil/bytes.ts";
+import { after } from "../../internal/limits.ts";
+import { HttpError } from "../http_error.ts";
 import { usableUrl } from "./target.ts";
 
 export interface BodyLimits {

@@ -2,11 +2,11 @@
 // those...), narrowed by the schema's hints; a field that the schema refuses moves to its next.
 
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { losesPrecision } from "../veil/json/parse.ts";
-import { issueKeys } from "../veil/schema/standard.ts";
-import { andThen, type MaybePromise } from "../internal/maybe_async.ts";
+import { losesPrecision } from "../../veil/json/parse.ts";
+import { issueKeys } from "../../veil/schema/standard.ts";
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { type Hints, hintsOf } from "./query_hints.ts";
-import { parseQuery } from "./target.ts";
+import { parseQuery } from "../request/target.ts";
 import { validate, type Validation } from "./validate.ts";
 
 /** Each gives `undefined` for text that does not spell its type exactly. */

@@ -1,10 +1,10 @@
 // The server's half of the sealed exchange, which docs/format.md describes.
 
-import { openBlob, type Opened, sealBlob } from "../veil/blob.ts";
-import { fromBase64Url, NO_BYTES, toBase64Url } from "../veil/bytes.ts";
-import { decodePlaintext } from "../veil/messagepack/decode.ts";
-import { withPlaintext } from "../veil/messagepack/encode.ts";
-import { SerializationError } from "../veil/error.ts";
+import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
+import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
+import { decodePlaintext } from "../../veil/messagepack/decode.ts";
+import { withPlaintext } from "../../veil/messagepack/encode.ts";
+import { SerializationError } from "../../veil/error.ts";
 import {
   BOUND_HEADER,
   parseMarker,
@@ -15,17 +15,17 @@ import {
   requestIdOf,
   type RequestLine,
   requestQueryData,
-} from "../internal/wire/exchange.ts";
-import { after } from "../internal/limits.ts";
-import type { Keyring } from "../veil/key.ts";
-import type { Issues } from "../veil/schema/standard.ts";
-import type { RequestContext } from "./context.ts";
-import { DetailedError, HttpError, RETRY_SOON } from "./http_error.ts";
-import type { MaybePromise } from "../internal/maybe_async.ts";
-import type { Definition } from "./route.ts";
-import { PendingReply } from "./sealed_reply.ts";
-import type { RefusalReason, Settings } from "./settings.ts";
-import { listIssues } from "./validate.ts";
+} from "../../internal/wire/exchange.ts";
+import { after } from "../../internal/limits.ts";
+import type { Keyring } from "../../veil/key.ts";
+import type { Issues } from "../../veil/schema/standard.ts";
+import type { RequestContext } from "../context.ts";
+import { DetailedError, HttpError, RETRY_SOON } from "../http_error.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
+import type { Definition } from "../routing/route.ts";
+import { PendingReply } from "./reply.ts";
+import type { RefusalReason, Settings } from "../options.ts";
+import { listIssues } from "../input/validate.ts";
 
 /** How long a replay store may take to answer, in ms. */
 const STORE_TIMEOUT = 2000;

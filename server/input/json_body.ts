@@ -1,7 +1,7 @@
-import { parseJson } from "../veil/json/parse.ts";
-import { decodeText, isJsonType } from "../internal/wire/media_type.ts";
-import { declaredLength } from "./body.ts";
-import { HttpError } from "./http_error.ts";
+import { parseJson } from "../../veil/json/parse.ts";
+import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
+import { declaredLength } from "../request/body.ts";
+import { HttpError } from "../http_error.ts";
 
 /** Refuses, from its headers, a body that is not JSON. Gives its Content-Type. */
 export function checkJsonHeaders(request: Request): string | null {

@@ -1,12 +1,12 @@
 // `reply.sealed` knows neither the request nor its key. It gives a placeholder that holds the
 // plaintext, and the server seals that when the handler returns.
 
-import { sealBlob } from "../veil/blob.ts";
-import { NO_BYTES } from "../veil/bytes.ts";
-import { toPlaintext } from "../veil/messagepack/encode.ts";
-import { SEALED_TYPE } from "../internal/wire/exchange.ts";
-import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { markWhole } from "./whole.ts";
+import { sealBlob } from "../../veil/blob.ts";
+import { NO_BYTES } from "../../veil/bytes.ts";
+import { toPlaintext } from "../../veil/messagepack/encode.ts";
+import { SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { markWhole } from "../replies/whole.ts";
 
 export interface Pending {
   plaintext: Uint8Array;

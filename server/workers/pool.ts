@@ -1,13 +1,13 @@
-import { after, checkCount, checkDuration } from "../internal/limits.ts";
-import { type Parcel, startThread, type Thread } from "../internal/threads/thread.ts";
-import { readBody } from "./body.ts";
-import { mayHaveBody, type RequestContext } from "./context.ts";
-import { HttpError, RETRY_SOON } from "./http_error.ts";
-import type { Declaration } from "./route.ts";
-import { PENDING_NAME, PendingReply } from "./sealed_reply.ts";
-import { usableUrl } from "./target.ts";
-import { markWhole } from "./whole.ts";
-import { deepFreeze, type Job, type Outcome, workerMain } from "./worker_main.ts";
+import { after, checkCount, checkDuration } from "../../internal/limits.ts";
+import { type Parcel, startThread, type Thread } from "../../internal/threads/thread.ts";
+import { readBody } from "../request/body.ts";
+import { mayHaveBody, type RequestContext } from "../context.ts";
+import { HttpError, RETRY_SOON } from "../http_error.ts";
+import type { Declaration } from "../routing/route.ts";
+import { PENDING_NAME, PendingReply } from "../sealed/reply.ts";
+import { usableUrl } from "../request/target.ts";
+import { markWhole } from "../replies/whole.ts";
+import { deepFreeze, type Job, type Outcome, workerMain } from "./main.ts";
 
 /** Options of `onconnectWorker`. */
 export interface WorkerPoolOptions {

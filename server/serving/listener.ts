@@ -1,5 +1,5 @@
-import { typeName } from "../veil/bytes.ts";
-import { checkDuration } from "../internal/limits.ts";
+import { typeName } from "../../veil/bytes.ts";
+import { checkDuration } from "../../internal/limits.ts";
 import { type Address, Socket } from "./socket.ts";
 
 /** A bound port that no server answers yet. Requests that arrive early wait. */

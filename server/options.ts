@@ -1,8 +1,8 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
-import type { BodyLimits } from "./body.ts";
+import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
-import { MemoryReplayStore, type ReplayOptions } from "./replay.ts";
-import { normalizePath } from "./target.ts";
+import { MemoryReplayStore, type ReplayOptions } from "./sealed/replay.ts";
+import { normalizePath } from "./request/target.ts";
 
 /**
  * Why a sealed request got a 403.
