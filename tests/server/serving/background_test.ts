@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { ClientBuilder, type ClientError, Target } from "../../client/mod.ts";
-import { reply, ServerMechanism } from "../../server/mod.ts";
-import { delay, until } from "../support/clock.ts";
-import { builderFor, freePort, isFree, outcome, serverWith, urlOf } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
-import { makeCertificate, tlsTest } from "../support/tls.ts";
+import { ClientBuilder, type ClientError, Target } from "../../../client/mod.ts";
+import { reply, ServerMechanism } from "../../../server/mod.ts";
+import { delay, until } from "../../support/clock.ts";
+import { builderFor, freePort, isFree, outcome, serverWith, urlOf } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
+import { makeCertificate, tlsTest } from "../../support/tls.ts";
 
 const hello = ServerMechanism.get("/").onconnect(() => reply.text("hello"));
 

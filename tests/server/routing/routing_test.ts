@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
-import { reply, RouteGroup, ServerMechanism } from "../../server/mod.ts";
-import { SEEDED } from "../support/data.ts";
-import { ask, endless, outcome, rawRequest, serverWith } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
+import { reply, RouteGroup, ServerMechanism } from "../../../server/mod.ts";
+import { SEEDED } from "../../support/data.ts";
+import { ask, endless, outcome, rawRequest, serverWith } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const named = (path: string) => ServerMechanism.get(path).onconnect(() => reply.text(path));
 const echo = ServerMechanism.get("/u/:id").onconnect(({ params }) => reply.text(params.id));

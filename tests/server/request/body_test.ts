@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { reply, ServerMechanism } from "../../server/mod.ts";
-import { delay, until } from "../support/clock.ts";
-import { bytesOf } from "../support/data.ts";
+import { reply, ServerMechanism } from "../../../server/mod.ts";
+import { delay, until } from "../../support/clock.ts";
+import { bytesOf } from "../../support/data.ts";
 import {
   ask,
   connect,
@@ -10,8 +10,8 @@ import {
   postJson,
   rawRequest,
   serverWith,
-} from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
+} from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const json = ServerMechanism.post("/json").json<string>().onconnect((s) => reply.json(s.length));
 const own = ServerMechanism.post("/own")

@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { z } from "zod";
-import { ClientError } from "../../client/mod.ts";
-import { reply, ServerMechanism } from "../../server/mod.ts";
-import { open, seal, sealBytes, sealToken } from "../../veil/mod.ts";
-import { hex, KEY } from "../support/data.ts";
-import { ask, direct, outcome, serverWith } from "../support/http.ts";
+import { ClientError } from "../../../client/mod.ts";
+import { reply, ServerMechanism } from "../../../server/mod.ts";
+import { open, seal, sealBytes, sealToken } from "../../../veil/mod.ts";
+import { hex, KEY } from "../../support/data.ts";
+import { ask, direct, outcome, serverWith } from "../../support/http.ts";
 
 const echo = (value: unknown) => reply.sealed(value);
 const routes = [

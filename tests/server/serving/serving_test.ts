@@ -1,12 +1,20 @@
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
-import { ClientBuilder, Target } from "../../client/mod.ts";
-import { reply, Server, ServerMechanism } from "../../server/mod.ts";
-import { delay, until } from "../support/clock.ts";
-import { KEY } from "../support/data.ts";
-import { connect, endless, freePort, isFree, outcome, serverWith, urlOf } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
-import { denoOutput, start } from "../support/process.ts";
-import { makeCertificate, tlsTest } from "../support/tls.ts";
+import { ClientBuilder, Target } from "../../../client/mod.ts";
+import { reply, Server, ServerMechanism } from "../../../server/mod.ts";
+import { delay, until } from "../../support/clock.ts";
+import { KEY } from "../../support/data.ts";
+import {
+  connect,
+  endless,
+  freePort,
+  isFree,
+  outcome,
+  serverWith,
+  urlOf,
+} from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
+import { denoOutput, start } from "../../support/process.ts";
+import { makeCertificate, tlsTest } from "../../support/tls.ts";
 
 const hello = ServerMechanism.get("/").onconnect(() => reply.text("hello"));
 

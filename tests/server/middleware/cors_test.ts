@@ -1,9 +1,9 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { cors, type CorsOptions, reply, ServerMechanism } from "../../server/mod.ts";
-import { browserTest, launchChromium } from "../support/browser.ts";
-import { KEY } from "../support/data.ts";
-import { ask, serverWith, urlOf } from "../support/http.ts";
-import { denoOutput } from "../support/process.ts";
+import { cors, type CorsOptions, reply, ServerMechanism } from "../../../server/mod.ts";
+import { browserTest, launchChromium } from "../../support/browser.ts";
+import { KEY } from "../../support/data.ts";
+import { ask, serverWith, urlOf } from "../../support/http.ts";
+import { denoOutput } from "../../support/process.ts";
 
 const APP = "https://app.example";
 

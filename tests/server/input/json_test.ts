@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { reply, ServerMechanism } from "../../server/mod.ts";
-import { bytesOf } from "../support/data.ts";
-import { ask, outcome, postJson, serverWith } from "../support/http.ts";
+import { reply, ServerMechanism } from "../../../server/mod.ts";
+import { bytesOf } from "../../support/data.ts";
+import { ask, outcome, postJson, serverWith } from "../../support/http.ts";
 
 const Tree: z.ZodType = z.lazy(() => z.array(Tree));
 const Items = z.object({ items: z.array(z.object({ name: z.string() })) });

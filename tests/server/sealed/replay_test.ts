@@ -1,11 +1,11 @@
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
-import { ClientBuilder, ClientError, Target } from "../../client/mod.ts";
-import { MemoryReplayStore, reply, ServerMechanism } from "../../server/mod.ts";
-import { seal } from "../../veil/mod.ts";
-import { fixClock } from "../support/clock.ts";
-import { ask, direct, freePort, outcome, serverWith } from "../support/http.ts";
-import { findProgram, testsNeeding } from "../support/needs.ts";
-import { start, startServer } from "../support/process.ts";
+import { ClientBuilder, ClientError, Target } from "../../../client/mod.ts";
+import { MemoryReplayStore, reply, ServerMechanism } from "../../../server/mod.ts";
+import { seal } from "../../../veil/mod.ts";
+import { fixClock } from "../../support/clock.ts";
+import { ask, direct, freePort, outcome, serverWith } from "../../support/http.ts";
+import { findProgram, testsNeeding } from "../../support/needs.ts";
+import { start, startServer } from "../../support/process.ts";
 
 const route = ServerMechanism.post("/").encryption("key").onconnect(() => reply());
 

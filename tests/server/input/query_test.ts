@@ -2,9 +2,9 @@ import { assertEquals, assertMatch } from "@std/assert";
 import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
-import type { StandardSchemaV1 } from "../../server/deps.ts";
-import { reply, ServerMechanism } from "../../server/mod.ts";
-import { ask, outcome, serverWith } from "../support/http.ts";
+import type { StandardSchemaV1 } from "../../../server/deps.ts";
+import { reply, ServerMechanism } from "../../../server/mod.ts";
+import { ask, outcome, serverWith } from "../../support/http.ts";
 
 /** What the handler got, or else the refusal. */
 async function read(schema: StandardSchemaV1 | undefined, query: string) {

@@ -2,10 +2,10 @@ import { assert, assertEquals } from "@std/assert";
 import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
-import { openApi, reply, ServerMechanism } from "../../server/mod.ts";
-import { KEY } from "../support/data.ts";
-import { serverWith } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
+import { openApi, reply, ServerMechanism } from "../../../server/mod.ts";
+import { KEY } from "../../support/data.ts";
+import { serverWith } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const Tree = z.object({
   name: z.string(),

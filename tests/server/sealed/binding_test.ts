@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { ClientBuilder, ClientError, Target } from "../../client/mod.ts";
-import { reply, ServerMechanism, type ServerOptions } from "../../server/mod.ts";
-import { bytesOf, KEY, textOf } from "../support/data.ts";
-import { builderFor, serverWith, urlOf } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
-import { type Answered, type Sent, startProxy } from "../support/proxy.ts";
+import { ClientBuilder, ClientError, Target } from "../../../client/mod.ts";
+import { reply, ServerMechanism, type ServerOptions } from "../../../server/mod.ts";
+import { bytesOf, KEY, textOf } from "../../support/data.ts";
+import { builderFor, serverWith, urlOf } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
+import { type Answered, type Sent, startProxy } from "../../support/proxy.ts";
 
 function setUp(options?: ServerOptions) {
   const calls: unknown[] = [];

@@ -5,18 +5,18 @@ import {
   assertRejects,
   assertThrows,
 } from "@std/assert";
-import { ClientError } from "../../client/mod.ts";
-import { ServerMechanism, type WorkerPoolOptions } from "../../server/mod.ts";
-import { until } from "../support/clock.ts";
-import { KEY } from "../support/data.ts";
-import { ask, builderFor, outcome, serverWith } from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
+import { ClientError } from "../../../client/mod.ts";
+import { ServerMechanism, type WorkerPoolOptions } from "../../../server/mod.ts";
+import { until } from "../../support/clock.ts";
+import { KEY } from "../../support/data.ts";
+import { ask, builderFor, outcome, serverWith } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 function setUp(options: WorkerPoolOptions) {
   const flags = new Int32Array(new SharedArrayBuffer(8));
   const server = serverWith(
     ServerMechanism.post("/:id").state({ flags, list: [] }).encryption(KEY)
-      .onconnectWorker(import.meta.resolve("./scripts/job.ts"), options),
+      .onconnectWorker(import.meta.resolve("../scripts/job.ts"), options),
   );
   const running = server.serveManaged({ port: 0 });
   const request = (action: string) =>

@@ -2,8 +2,8 @@ import { assert, assertEquals, assertThrows } from "@std/assert";
 import { encode } from "@std/msgpack/encode";
 import * as fc from "fast-check";
 import { deepStrictEqual } from "node:assert";
-import { open, openBytes, seal, sealBytes, SerializationError } from "../../veil/mod.ts";
-import { hex, KEY, nested, pattern, plainValue, richValue, SEEDED } from "../support/data.ts";
+import { open, openBytes, seal, sealBytes, SerializationError } from "../../../veil/mod.ts";
+import { hex, KEY, nested, pattern, plainValue, richValue, SEEDED } from "../../support/data.ts";
 
 const roundTrip = <T>(value: T) => open<T>(seal(value, KEY), KEY);
 

@@ -7,9 +7,9 @@ import {
   RouteGroup,
   Server,
   ServerMechanism,
-} from "../../server/mod.ts";
-import { until } from "../support/clock.ts";
-import { bytesOf, KEY, textOf } from "../support/data.ts";
+} from "../../../server/mod.ts";
+import { until } from "../../support/clock.ts";
+import { bytesOf, KEY, textOf } from "../../support/data.ts";
 import {
   ask,
   direct,
@@ -19,8 +19,8 @@ import {
   postJson,
   serverWith,
   urlOf,
-} from "../support/http.ts";
-import { systemTest } from "../support/needs.ts";
+} from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const stamp = (name: string): Middleware => async (_, next) => {
   const response = await next();
