@@ -16,11 +16,10 @@ export interface ClientSettings {
   fetch: ((url: string, init: RequestInit) => Response | Promise<Response>) | undefined;
 }
 
-/** A body or a query. It is sealed if it has keys. */
-export interface Part {
-  value: unknown;
-  keys?: Keyring;
-}
+/** A body or a query. */
+export type Part =
+  | { kind: "plain"; value: unknown }
+  | { kind: "sealed"; value: unknown; keys: Keyring };
 
 export interface Call {
   settings: ClientSettings;

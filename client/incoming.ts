@@ -35,7 +35,7 @@ export class Incoming {
       const { replyLimit } = this.#call.settings;
       throw this.#error("decode", `the reply is larger than the replyLimit of ${replyLimit} bytes`);
     }
-    if (this.#sealing !== undefined) return this.#sealedResult(body);
+    if (this.#sealing !== undefined) return this.#sealedResult(this.#sealing, body);
     if (this.#call.method === "HEAD" || status === 204 || status === 205) return undefined;
     try {
       return this.#parse(body);
@@ -44,9 +44,9 @@ export class Incoming {
     }
   }
 
-  #sealedResult(body: Bytes): unknown {
-    if (body.length > 0) return this.#open("body", body);
-    const isUnbound = this.#sealing!.binding === undefined;
+  #sealedResult(sealing: Sealing, body: Bytes): unknown {
+    if (body.length > 0) return this.#open(sealing, "body", body);
+    const isUnbound = sealing.binding === undefined;
     if (isUnbound || this.#openToken("proof", this.#reply.headers[PROOF_HEADER]) !== undefined) {
       return undefined;
     }
@@ -64,7 +64,7 @@ export class Incoming {
     const { status, body: bytes } = this.#reply;
     const reason = `the server answered ${status}`;
     if (this.#sealing && bytes?.length && this.#contentType === SEALED_TYPE) {
-      return this.#error("status", reason, { body: this.#open("body", bytes) });
+      return this.#error("status", reason, { body: this.#open(this.#sealing, "body", bytes) });
     }
     const body = bytes?.length ? this.#parseLeniently(bytes) : undefined;
     const problem: { detail?: unknown; sealed?: unknown } = Object(body);
@@ -106,16 +106,15 @@ export class Incoming {
 
   /** The value in a token, or `undefined` if there is none that belongs to this exchange. */
   #openToken(part: "proof" | "problem", token: unknown): unknown {
-    const blob = this.#sealing && typeof token === "string" ? fromBase64Url(token) : undefined;
+    const blob = typeof token === "string" ? fromBase64Url(token) : undefined;
     try {
-      return blob && this.#open(part, blob);
+      return this.#sealing && blob && this.#open(this.#sealing, part, blob);
     } catch {
       return undefined;
     }
   }
 
-  #open(part: "body" | "proof" | "problem", blob: Bytes): unknown {
-    const { keys, binding } = this.#sealing!;
+  #open({ keys, binding }: Sealing, part: "body" | "proof" | "problem", blob: Bytes): unknown {
     const data = binding ? replyData(part, binding.id, this.#reply.status) : NO_BYTES;
     try {
       return decodePlaintext(openBlob(blob, keys, data).plaintext);

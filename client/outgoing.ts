@@ -45,8 +45,8 @@ interface Secret {
 export function prepare(call: Call): () => Outgoing {
   const { settings, body, query } = call;
   const resolved = resolvePath(call.path, call.params);
-  const search = joinQuery(resolved.query, query && !query.keys ? formatQuery(query.value) : "");
-  const json = body && !body.keys ? encoded(call, toJson, body.value) : undefined;
+  const search = joinQuery(resolved.query, query?.kind === "plain" ? formatQuery(query.value) : "");
+  const json = body?.kind === "plain" ? encoded(call, toJson, body.value) : undefined;
   const plain: Outgoing = {
     url: settings.base + resolved.path + (search && `?${search}`),
     headers: json === undefined
@@ -54,15 +54,21 @@ export function prepare(call: Call): () => Outgoing {
       : { "content-type": "application/json", ...settings.headers },
     body: json,
   };
-  if (!body?.keys && !query?.keys) return () => plain;
-
   const secret = (part: Part | undefined): Secret | undefined =>
-    part?.keys && { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys };
+    part?.kind === "sealed"
+      ? { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys }
+      : undefined;
   const secrets = { body: secret(body), query: secret(query) };
-  return () => sealed(call, plain, secrets);
+  const keys = (secrets.body ?? secrets.query)?.keys;
+  return keys === undefined ? () => plain : () => sealed(call, plain, secrets, keys);
 }
 
-function sealed(call: Call, plain: Outgoing, secrets: { body?: Secret; query?: Secret }): Outgoing {
+function sealed(
+  call: Call,
+  plain: Outgoing,
+  secrets: { body?: Secret; query?: Secret },
+  keys: Keyring,
+): Outgoing {
   const url = new URL(plain.url);
   const headers = { ...plain.headers };
   const sentAt = Date.now();
@@ -75,7 +81,7 @@ function sealed(call: Call, plain: Outgoing, secrets: { body?: Secret; query?: S
   };
   if (isBound) headers[BOUND_HEADER] = line.marker;
   let { url: href, body } = plain;
-  let blob: Bytes | undefined;
+  let blob = NO_BYTES;
 
   if (secrets.query) {
     if (url.searchParams.has(QUERY_PARAMETER)) {
@@ -83,7 +89,7 @@ function sealed(call: Call, plain: Outgoing, secrets: { body?: Secret; query?: S
     }
     const plainBody = typeof body === "string" ? utf8(body, "body") : undefined;
     const data = isBound ? requestQueryData(line, plainBody) : NO_BYTES;
-    blob = sealBlob(secrets.query.plaintext, secrets.query.keys[0]!, data);
+    blob = sealBlob(secrets.query.plaintext, secrets.query.keys[0], data);
     line.query = joinQuery(line.query, `${QUERY_PARAMETER}=${toBase64Url(blob)}`);
     href = `${url.origin}${url.pathname}?${line.query}`;
     if (href.length > MAX_URL_LENGTH) {
@@ -96,11 +102,10 @@ function sealed(call: Call, plain: Outgoing, secrets: { body?: Secret; query?: S
   }
   if (secrets.body) {
     const data = isBound ? requestBodyData(line) : NO_BYTES;
-    body = blob = sealBlob(secrets.body.plaintext, secrets.body.keys[0]!, data);
+    body = blob = sealBlob(secrets.body.plaintext, secrets.body.keys[0], data);
     headers["content-type"] = SEALED_TYPE;
   }
-  const { keys } = (secrets.body ?? secrets.query)!;
-  const binding = isBound ? { id: requestIdOf(blob!), sentAt } : undefined;
+  const binding = isBound ? { id: requestIdOf(blob), sentAt } : undefined;
   return { url: href, headers, body, sealing: { keys, binding } };
 }
 

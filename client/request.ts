@@ -67,19 +67,19 @@ export class CallBuilder implements RequestBuilder {
   }
 
   json(value: unknown): CallBuilder {
-    return this.#once("body", { value });
+    return this.#once("body", { kind: "plain", value });
   }
 
   encryption(value: unknown, key: SerializationKey): CallBuilder {
-    return this.#once("body", { value, keys: toKeyring(key) });
+    return this.#once("body", { kind: "sealed", value, keys: toKeyring(key) });
   }
 
   query(value: unknown): CallBuilder {
-    return this.#once("query", { value });
+    return this.#once("query", { kind: "plain", value });
   }
 
   encryptedQuery(value: unknown, key: SerializationKey): CallBuilder {
-    return this.#once("query", { value, keys: toKeyring(key) });
+    return this.#once("query", { kind: "sealed", value, keys: toKeyring(key) });
   }
 
   headers(headers: HeadersInit): CallBuilder {
@@ -122,7 +122,7 @@ export class CallBuilder implements RequestBuilder {
       "decode",
       `${failedTo(this.#call)}: the reply came, but ${describePlaces(result.issues)}`,
       // A schema's complaints quote the value.
-      body?.keys || query?.keys ? {} : { cause: result.issues },
+      body?.kind === "sealed" || query?.kind === "sealed" ? {} : { cause: result.issues },
     );
   }
 

@@ -2,14 +2,15 @@ import { typeName } from "../veil/bytes.ts";
 import { checkCount } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
-import { type Context, mayHaveBody } from "./context.ts";
+import type { Context } from "./context.ts";
+import type { Input } from "./input/declared.ts";
+import { mayHaveBody } from "./request/source.ts";
 import type { Endpoint, Method, Params, Payload } from "../internal/wire/endpoint.ts";
 import { checkMiddleware, type Middleware, type With } from "./middleware/middleware.ts";
 import {
   createRoute,
   type Declaration,
   type Definition,
-  type Input,
   type Route,
   type RouteDescription,
 } from "./routing/route.ts";
@@ -227,14 +228,15 @@ export class ServerMechanism<D extends Draft = Draft> {
 
 function plainInput(schema: unknown): Input {
   assertSchema(schema);
-  return { schema };
+  return { kind: "plain", schema };
 }
 
 function sealedInput(key: SerializationKey, schema: unknown, options?: SealedOptions): Input {
   const isOptions = !isSchema(schema) && typeof schema === "object" && schema !== null &&
     Object.entries(schema).every(([name, value]) => name === "strict" && !isSchema(value));
   if (isOptions) return sealedInput(key, undefined, schema);
-  return { ...plainInput(schema), keys: toKeyring(key), strict: Boolean(options?.strict) };
+  assertSchema(schema);
+  return { kind: "sealed", schema, keys: toKeyring(key), strict: Boolean(options?.strict) };
 }
 
 function checkHandler(handler: unknown): Definition["handler"] {

@@ -38,7 +38,8 @@ export {
 export { type Replies, reply, type ReplyInit } from "./reply.ts";
 export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";
-export type { RefusalReason, ServerOptions } from "./options.ts";
+export type { ServerOptions } from "./options.ts";
+export type { RefusalReason } from "./sealed/policy.ts";
 export type { Address } from "./serving/socket.ts";
 export { Status } from "./status.ts";
 export type { WorkerPoolOptions } from "./workers/pool.ts";

@@ -1,20 +1,9 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
 import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
+import type { RefusalReason, SealedPolicy } from "./sealed/policy.ts";
 import { MemoryReplayStore, type ReplayOptions } from "./sealed/replay.ts";
 import { normalizePath } from "./request/target.ts";
-
-/**
- * Why a sealed request got a 403.
- *
- * - `"missing"`: it has no sealed body, or no single `data` parameter.
- * - `"cipher"`: another key, altered bytes, or bound to another method, path or query.
- * - `"unbound"`: the route is strict and the request is not bound.
- * - `"expired"`: it was sealed with an `expiresIn` that has passed.
- * - `"stale"`: its time of sending is outside the replay window.
- * - `"replayed"`: it was accepted before.
- */
-export type RefusalReason = "missing" | "cipher" | "unbound" | "expired" | "stale" | "replayed";
 
 /** Options of a server. */
 export interface ServerOptions {
@@ -38,12 +27,12 @@ export interface ServerOptions {
   publicPrefix?: string;
 }
 
-export interface Settings extends BodyLimits {
-  /** The hooks, made safe: they never throw. */
+/** The options, checked, and sorted by the stage that needs them. */
+export interface Settings {
+  limits: BodyLimits;
+  policy: SealedPolicy;
+  /** The hook, made safe: it never throws. */
   onError(error: unknown, context: Context): void;
-  onRefused(reason: RefusalReason, context: Context): void;
-  replay: Required<ReplayOptions> | undefined;
-  publicPrefix: string;
 }
 
 export function toSettings(options: ServerOptions): Settings {
@@ -51,10 +40,13 @@ export function toSettings(options: ServerOptions): Settings {
   if (!/^\/[^?#]*$/.test(publicPrefix)) {
     throw new TypeError('Cannot use publicPrefix: expected a path such as "/api"');
   }
-  return {
+  const onError = contained(options.onError ?? logError);
+  const limits = {
     bodyLimit: checkCount(bodyLimit, "bodyLimit"),
     bodyTimeout: checkDuration(bodyTimeout, "bodyTimeout"),
-    onError: contained(options.onError ?? logError),
+  };
+  const policy = {
+    onError,
     onRefused: contained(options.onRefused),
     replay: options.replay && {
       window: checkCount(options.replay.window ?? 30_000, "replay.window", 1),
@@ -62,6 +54,7 @@ export function toSettings(options: ServerOptions): Settings {
     },
     publicPrefix: normalizePath(publicPrefix).replace(/\/+$/, ""),
   };
+  return { limits, policy, onError };
 }
 
 function logError(error: unknown, context: Context): void {

@@ -116,7 +116,7 @@ export class Server<Types = never, Provided = unknown> {
     return socket.closed.finally(async () => {
       if (--this.#openSockets > 0) return;
       await Promise.all(
-        this.#routes.map((route) => definitionOf(route).pool?.release(this.#settings)),
+        this.#routes.map((route) => definitionOf(route).pool?.release(this.#settings.policy)),
       );
     });
   }

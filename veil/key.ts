@@ -14,7 +14,7 @@ export const SerializationKey: { readonly Default: "serialization/deserializatio
 export const KEY_LENGTH = 32;
 
 /** Cipher keys, at least one. They are never written to. */
-export type Keyring = readonly Uint8Array[];
+export type Keyring = readonly [Uint8Array, ...Uint8Array[]];
 
 // Hashing costs as much as sealing a small value, and programs use few keys many times.
 const hashedKeys = new Map<string, Uint8Array>();
@@ -23,14 +23,16 @@ const MAX_HASHED_KEYS = 64;
 /** Checks a user's key and turns it into cipher keys to keep. Raw bytes are copied. */
 export function toKeyring(key: SerializationKey | undefined): Keyring {
   const keys = borrowKeyring(key);
-  return typeof key === "string" ? keys : keys.map((bytes) => new Uint8Array(bytes));
+  if (typeof key === "string") return keys;
+  const [first, ...others] = keys;
+  return [new Uint8Array(first), ...others.map((bytes) => new Uint8Array(bytes))];
 }
 
 /** The same without the copy, for keys that are used at once. */
 export function borrowKeyring(key: SerializationKey | undefined): Keyring {
   if (!Array.isArray(key)) return [toCipherKey(key)];
   if (key.length === 0) throw new TypeError("Cannot use the key: the array of keys is empty");
-  return Array.from(key, toCipherKey);
+  return [toCipherKey(key[0]), ...Array.from(key.slice(1), toCipherKey)];
 }
 
 function toCipherKey(key: unknown): Uint8Array {

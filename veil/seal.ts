@@ -44,7 +44,7 @@ export function seal(
   const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
   const context = contextBytes(options?.context);
   const expiresAt = expiryTime(options?.expiresIn);
-  return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0]!, context));
+  return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0], context));
 }
 
 /** Gives back the value that {@linkcode seal} sealed, or throws a `SerializationError`. */
@@ -73,7 +73,7 @@ export function sealBytes(
   if ((options as SealOptions | undefined)?.expiresIn !== undefined) {
     throw new TypeError("Cannot seal bytes with expiresIn: use seal, which takes bytes too");
   }
-  return sealBlob(bytes, borrowKeyring(key)[0]!, contextBytes(options?.context));
+  return sealBlob(bytes, borrowKeyring(key)[0], contextBytes(options?.context));
 }
 
 /** Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`. */

@@ -5,7 +5,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { assertBytes, type Bytes, concat, contextBytes } from "./bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
-import { KEY_LENGTH, type Keyring, type SerializationKey, toKeyring } from "./key.ts";
+import { KEY_LENGTH, type SerializationKey, toKeyring } from "./key.ts";
 import type { ContextOptions } from "./seal.ts";
 
 /** "veil", then the version. */
@@ -21,7 +21,7 @@ export function sealStream(
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   const context = new Uint8Array(contextBytes(options?.context));
   const header = concat([PREAMBLE, crypto.getRandomValues(new Uint8Array(SALT_LENGTH))]);
-  const streamKey = deriveStreamKey(toKeyring(key)[0]!, header);
+  const streamKey = deriveStreamKey(toKeyring(key)[0], header);
   let count = 0;
   return inChunks(CHUNK_LENGTH, CHUNK_LENGTH, (chunk, isLast, output) => {
     if (count === 0) output.enqueue(header);
@@ -40,7 +40,7 @@ export function openStream(
   options?: ContextOptions,
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   const context = new Uint8Array(contextBytes(options?.context));
-  let keys: Keyring = toKeyring(key);
+  let keys: readonly Uint8Array[] = toKeyring(key);
   let count = 0;
   const sealedLength = CHUNK_LENGTH + TAG_LENGTH;
   return inChunks(HEADER_LENGTH + sealedLength, sealedLength, (chunk, isLast, output) => {

@@ -1,82 +1,85 @@
 // Gathers the arguments that a route declared, and calls its handler.
+// Each step goes straight on to the next, unless a store or a schema is asynchronous.
 
-import { checkLength, declaredLength, readBody } from "../request/body.ts";
-import { mayHaveBody, type RequestContext } from "../context.ts";
-import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
-import { andThen } from "../../internal/maybe_async.ts";
-import { readQuery } from "./query.ts";
-import type { Definition } from "../routing/route.ts";
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { NO_BYTES } from "../../veil/bytes.ts";
+import type { RequestContext } from "../request/request_context.ts";
+import { mayHaveBody } from "../request/source.ts";
 import { SealedRequest } from "../sealed/request.ts";
+import type { Input, Inputs } from "./declared.ts";
+import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
+import { readQuery } from "./query.ts";
 import { mismatch, validate, type Validation } from "./validate.ts";
 
-export function invoke(route: Definition, context: RequestContext): unknown {
-  const request = context.unguarded;
+interface Invocable extends Inputs {
+  method: string;
+  handler: (...args: unknown[]) => unknown;
+}
+
+/** A request whose body, if the route declares one, has arrived. */
+interface Arrival {
+  route: Invocable;
+  context: RequestContext;
+  bytes: Uint8Array;
+  contentType: string | null;
+  /** Present once the sealed parts are opened. */
+  sealed: SealedRequest | undefined;
+  args: unknown[];
+}
+
+export function invoke(route: Invocable, context: RequestContext): unknown {
+  const { inbound } = context;
   if (route.body !== undefined) {
-    const contentType = route.body.keys ? null : checkJsonHeaders(request);
-    return readBody(request, context.limits)
-      .then((bytes) => new Invocation(route, context, bytes, contentType).run());
+    const contentType = route.body.kind === "sealed" ? null : checkJsonHeaders(inbound.source);
+    return inbound.read().then((bytes) => run(route, context, bytes, contentType));
   }
-  if (mayHaveBody(route.method)) checkLength(declaredLength(request), context.limits);
-  if (route.query !== undefined) return new Invocation(route, context, undefined, null).run();
+  if (mayHaveBody(route.method)) inbound.checkLength();
+  if (route.query !== undefined) return run(route, context, NO_BYTES, null);
   return route.state ? route.handler(route.state.value, context) : route.handler(context);
 }
 
-/** Each step goes straight on to the next, unless a store or a schema is asynchronous. */
-class Invocation {
-  readonly #route: Definition;
-  readonly #context: RequestContext;
-  readonly #body: Uint8Array | undefined;
-  readonly #contentType: string | null;
-  readonly #sealed: SealedRequest | undefined;
-  readonly #args: unknown[];
+function run(
+  route: Invocable,
+  context: RequestContext,
+  bytes: Uint8Array,
+  contentType: string | null,
+): unknown {
+  const args = route.state ? [route.state.value] : [];
+  const arrival: Arrival = { route, context, bytes, contentType, sealed: undefined, args };
+  if (route.body?.kind !== "sealed" && route.query?.kind !== "sealed") return take(arrival, "body");
+  const sealed = arrival.sealed = new SealedRequest(route, context, bytes);
+  const response = andThen(sealed.admit(), () => take(arrival, "body"));
+  return andThen(response, (response) => sealed.finish(response));
+}
 
-  constructor(
-    route: Definition,
-    context: RequestContext,
-    body: Uint8Array | undefined,
-    contentType: string | null,
-  ) {
-    this.#route = route;
-    this.#context = context;
-    this.#body = body;
-    this.#contentType = contentType;
-    this.#args = route.state ? [route.state.value] : [];
-    if (route.body?.keys || route.query?.keys) {
-      this.#sealed = new SealedRequest(route, context, body);
-    }
-  }
+/** Adds this part to the arguments, then goes on to the query or the handler. */
+function take(arrival: Arrival, part: "body" | "query"): unknown {
+  const input = arrival.route[part];
+  if (input === undefined) return proceed(arrival, part);
+  const sealed = input.kind === "sealed" ? arrival.sealed : undefined;
+  const result = sealed ? check(input, sealed.value(part)) : readPlain(arrival, part, input);
+  return andThen(result, (result) => {
+    if (result.issues) throw sealed?.mismatch(part, result.issues) ?? mismatch(part, result.issues);
+    arrival.args.push(result.value);
+    return proceed(arrival, part);
+  });
+}
 
-  run(): unknown {
-    const first = this.#route.body ? "body" : "query";
-    const sealed = this.#sealed;
-    if (sealed === undefined) return this.#check(first);
-    const response = andThen(sealed.admit(), () => this.#check(first));
-    return andThen(response, (response) => sealed.finish(response));
-  }
+function proceed(arrival: Arrival, done: "body" | "query"): unknown {
+  if (done === "body") return take(arrival, "query");
+  arrival.args.push(arrival.context);
+  return arrival.route.handler(...arrival.args);
+}
 
-  #check(part: "body" | "query"): unknown {
-    const { schema, keys } = this.#route[part]!;
-    let result: Validation | Promise<Validation>;
-    if (part === "query" && !keys) result = readQuery(this.#context.query, schema);
-    else {
-      const value = keys
-        ? this.#sealed!.value(part)
-        : parseJsonBody(this.#body!, this.#contentType);
-      result = schema ? validate(schema, value) : { value };
-    }
-    if (result instanceof Promise) return result.then((result) => this.#take(part, result));
-    return this.#take(part, result);
-  }
+function readPlain(
+  arrival: Arrival,
+  part: "body" | "query",
+  input: Input,
+): MaybePromise<Validation> {
+  if (part === "query") return readQuery(arrival.context.inbound.query, input.schema);
+  return check(input, parseJsonBody(arrival.bytes, arrival.contentType));
+}
 
-  #take(part: "body" | "query", result: Validation): unknown {
-    if (result.issues) {
-      throw this.#route[part]!.keys
-        ? this.#sealed!.mismatch(part, result.issues)
-        : mismatch(part, result.issues);
-    }
-    this.#args.push(result.value);
-    if (part === "body" && this.#route.query) return this.#check("query");
-    this.#args.push(this.#context);
-    return this.#route.handler(...this.#args);
-  }
+function check({ schema }: Input, value: unknown): MaybePromise<Validation> {
+  return schema ? validate(schema, value) : { value };
 }

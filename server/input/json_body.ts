@@ -1,10 +1,10 @@
 import { parseJson } from "../../veil/json/parse.ts";
 import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
-import { declaredLength } from "../request/body.ts";
+import { declaredLength, type Source } from "../request/source.ts";
 import { HttpError } from "../http_error.ts";
 
 /** Refuses, from its headers, a body that is not JSON. Gives its Content-Type. */
-export function checkJsonHeaders(request: Request): string | null {
+export function checkJsonHeaders(request: Source): string | null {
   const { headers } = request;
   const contentType = headers.get("content-type");
   if (!isJsonType(contentType)) {

@@ -1,5 +1,6 @@
 import { typeName } from "../../veil/bytes.ts";
-import type { Context, RequestContext } from "../context.ts";
+import type { Context } from "../context.ts";
+import type { RequestContext } from "../request/request_context.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 import { isWhole } from "../replies/whole.ts";
 

@@ -94,13 +94,13 @@ function operation(
     embed(toJsonSchema(schema, side) ?? {}, schemas);
   const json = (schema: JsonSchema): object => ({ "application/json": { schema } });
   const opaque = { [SEALED_TYPE]: {} };
-  const content = body?.keys || query?.keys
+  const content = body?.kind === "sealed" || query?.kind === "sealed"
     ? opaque
     : description?.reply && json(convert(description.reply, "output"));
   const problem = { schema: { $ref: "#/components/schemas/Problem" } };
   return {
     ...description?.summary && { summary: description.summary },
-    parameters: query?.keys
+    parameters: query?.kind === "sealed"
       ? [{ name: QUERY_PARAMETER, in: "query", required: true, schema: sealedText() }]
       : query
       ? queryParameters(convert(query.schema, "input"))
@@ -108,7 +108,7 @@ function operation(
     ...body && {
       requestBody: {
         required: true,
-        content: body.keys ? opaque : json(convert(body.schema, "input")),
+        content: body.kind === "sealed" ? opaque : json(convert(body.schema, "input")),
       },
     },
     responses: {

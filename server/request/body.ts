@@ -3,6 +3,7 @@
 import { type Bytes, concat } from "../../veil/bytes.ts";
 import { after } from "../../internal/limits.ts";
 import { HttpError } from "../http_error.ts";
+import { declaredLength, type Source } from "./source.ts";
 import { usableUrl } from "./target.ts";
 
 export interface BodyLimits {
@@ -17,16 +18,9 @@ const SMALL_BODY = 16 * 1024;
 /** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };
 
-const stalledReads = new WeakMap<Request, Promise<unknown>>();
+const stalledReads = new WeakMap<Source, Promise<unknown>>();
 
 const RESOLVED = Promise.resolve();
-
-/** The length that the connection will enforce, if there is one. */
-export function declaredLength(request: Request): number | undefined {
-  const { headers } = request;
-  const length = headers.get("content-length");
-  return length === null || headers.get("transfer-encoding") !== null ? undefined : Number(length);
-}
 
 export function checkLength(length: number | undefined, { bodyLimit }: BodyLimits): void {
   if (length !== undefined && length > bodyLimit) {
@@ -34,7 +28,7 @@ export function checkLength(length: number | undefined, { bodyLimit }: BodyLimit
   }
 }
 
-export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
+export function readBody(request: Source, limits: BodyLimits): Promise<Bytes> {
   if (request.bodyUsed) {
     throw new TypeError("Cannot read the body: middleware has read it (it should read a clone)");
   }
@@ -50,10 +44,16 @@ export function readBody(request: Request, limits: BodyLimits): Promise<Bytes> {
 }
 
 /** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */
-export function guardBody(request: Request, limits: BodyLimits): Request {
-  if (request.bodyUsed || request.body === null) return request;
-  const chunks = limitedChunks(request.body, limits);
-  const body = new ReadableStream<Bytes>({
+export function guardBody(request: Source, holder: { readonly limits: BodyLimits }): Request {
+  const body = request.body && asStream(limitedChunks(request.body, holder));
+  // Not `new Request(request)`, which reads the signal: Deno prints a warning at that.
+  const { method, headers } = request;
+  const guarded = new Request(usableUrl(request.url), { method, headers, body });
+  return Object.defineProperty(guarded, "signal", { get: () => request.signal });
+}
+
+function asStream(chunks: AsyncGenerator<Bytes, void>): ReadableStream<Bytes> {
+  return new ReadableStream({
     async pull(controller): Promise<void> {
       const { done, value } = await chunks.next();
       if (done) controller.close();
@@ -61,10 +61,6 @@ export function guardBody(request: Request, limits: BodyLimits): Request {
     },
     cancel: () => void chunks.return().catch(() => {}),
   }, { highWaterMark: 0 });
-  // Not `new Request(request)`, which reads the signal: Deno prints a warning at that.
-  const { method, headers } = request;
-  const guarded = new Request(usableUrl(request.url), { method, headers, body });
-  return Object.defineProperty(guarded, "signal", { get: () => request.signal });
 }
 
 /** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
@@ -84,11 +80,11 @@ async function drain(body: ReadableStream<Bytes>): Promise<void> {
   }
 }
 
-async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> {
+async function readChunks(request: Source, limits: BodyLimits): Promise<Bytes> {
   const chunks: Bytes[] = [];
   if (request.body === null) return concat(chunks);
   let joined = 0;
-  for await (const chunk of limitedChunks(request.body, limits)) {
+  for await (const chunk of limitedChunks(request.body, { limits })) {
     chunks.push(chunk);
     // A body sent a byte at a time would otherwise cost far more memory than its length.
     if (chunks.length - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
@@ -98,14 +94,14 @@ async function readChunks(request: Request, limits: BodyLimits): Promise<Bytes> 
 
 async function* limitedChunks(
   body: ReadableStream<Bytes>,
-  limits: BodyLimits,
+  holder: { readonly limits: BodyLimits },
 ): AsyncGenerator<Bytes, void> {
   const reader = body.getReader();
   try {
     for (let length = 0;;) {
-      const { done, value } = await inTime(reader.read(), limits);
+      const { done, value } = await inTime(reader.read(), holder.limits);
       if (done) return;
-      checkLength(length += value.length, limits);
+      checkLength(length += value.length, holder.limits);
       yield value;
     }
   } finally {

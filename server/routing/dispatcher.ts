@@ -1,12 +1,13 @@
 // Takes a request through routing, middleware and the handler, and always gives a reply.
 
 import { typeName } from "../../veil/bytes.ts";
-import { type Connection, RequestContext } from "../context.ts";
+import { type BodyRules, Inbound } from "../request/inbound.ts";
+import { type Connection, RequestContext } from "../request/request_context.ts";
 import { HttpError, problem, problemFor } from "../http_error.ts";
 import { invoke } from "../input/invoke.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { type AnyMiddleware, runMiddleware, type Settle } from "../middleware/middleware.ts";
-import { Router } from "./router.ts";
+import { type Match, Router } from "./router.ts";
 import { PendingReply } from "../sealed/reply.ts";
 import type { Settings } from "../options.ts";
 import { percentDecode, splitTarget } from "../request/target.ts";
@@ -23,20 +24,28 @@ export class Dispatcher {
 
   dispatch(request: Request, connection?: Connection): MaybePromise<Response> {
     const { method } = request;
-    const target = splitTarget(request.url);
-    const match = this.router.find(method, target.path);
-    const context = new RequestContext(request, connection, target, this.#settings, match);
-    const response = runMiddleware(this.middleware, context, this.#settle, this.#enter);
+    const { path, query } = splitTarget(request.url);
+    const match = this.router.find(method, path);
+    const inbound = new Inbound(request, query, this.#rulesFor(match));
+    const context = new RequestContext(inbound, path, connection, this.#settings.policy);
+    const enter = (context: RequestContext): unknown => this.#enter(match, context);
+    const response = runMiddleware(this.middleware, context, this.#settle, enter);
     return method === "HEAD" ? andThen(response, withoutBody) : response;
   }
 
-  readonly #enter = (context: RequestContext): unknown => {
-    if (context.match === undefined) return this.#notFound(context.path);
-    const { route, groups } = context.match;
+  #rulesFor(match: Match | undefined): BodyRules {
+    const { bodyLimit, bodyTimeout } = this.#settings.limits;
+    const isDeclared = match?.route.body !== undefined;
+    return { bodyLimit: match?.route.bodyLimit ?? bodyLimit, bodyTimeout, isDeclared };
+  }
+
+  #enter(match: Match | undefined, context: RequestContext): unknown {
+    if (match === undefined) return this.#notFound(context.path);
+    const { route, groups } = match;
     if (groups !== undefined) context.params = context.path.includes("%") ? decode(groups) : groups;
     if (route.middleware.length === 0) return invoke(route, context);
     return runMiddleware(route.middleware, context, this.#settle, invoke.bind(null, route));
-  };
+  }
 
   #notFound(path: string): Response {
     const allow = this.router.allowed(path).join(", ");

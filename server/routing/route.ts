@@ -1,9 +1,8 @@
-import type { Keyring } from "../../veil/key.ts";
+import type { Inputs } from "../input/declared.ts";
 import type { Schema } from "../../veil/schema/standard.ts";
 import type { Endpoint, Method } from "../../internal/wire/endpoint.ts";
 import type { AnyMiddleware } from "../middleware/middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
-import type { WorkerPool } from "../workers/pool.ts";
 
 /** What `onconnect` gives, and what `server.routes` lists. */
 export interface Route<Types = Endpoint, Needs = never> {
@@ -25,21 +24,11 @@ export interface RouteDescription {
   reply?: Schema;
 }
 
-/** A declared body or query. It is sealed if it has keys. */
-export interface Input {
-  schema: Schema | undefined;
-  keys?: Keyring;
-  strict?: boolean;
-}
-
 /** What a builder has gathered. */
-export interface Declaration {
+export interface Declaration extends Inputs {
   method: Method;
   path: string;
   middleware: readonly AnyMiddleware[];
-  state?: { value: unknown };
-  body?: Input;
-  query?: Input;
   bodyLimit?: number;
   description?: RouteDescription;
 }
@@ -47,7 +36,8 @@ export interface Declaration {
 export interface Definition extends Declaration {
   pattern: PathPattern;
   handler: (...args: unknown[]) => unknown;
-  pool?: WorkerPool;
+  /** Told when a server that has this route stops. */
+  pool?: { release(owner: object): Promise<void> };
 }
 
 const definitions = new WeakMap<object, Definition>();

@@ -1,10 +1,6 @@
 // The server's half of the sealed exchange, which docs/format.md describes.
 
-import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
-import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
-import { decodePlaintext } from "../../veil/messagepack/decode.ts";
-import { withPlaintext } from "../../veil/messagepack/encode.ts";
-import { SerializationError } from "../../veil/error.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
 import {
   BOUND_HEADER,
   parseMarker,
@@ -16,94 +12,85 @@ import {
   type RequestLine,
   requestQueryData,
 } from "../../internal/wire/exchange.ts";
-import { after } from "../../internal/limits.ts";
-import type { Keyring } from "../../veil/key.ts";
+import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
+import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
+import { SerializationError } from "../../veil/error.ts";
+import { decodePlaintext } from "../../veil/messagepack/decode.ts";
+import { withPlaintext } from "../../veil/messagepack/encode.ts";
 import type { Issues } from "../../veil/schema/standard.ts";
-import type { RequestContext } from "../context.ts";
-import { DetailedError, HttpError, RETRY_SOON } from "../http_error.ts";
-import type { MaybePromise } from "../../internal/maybe_async.ts";
-import type { Definition } from "../routing/route.ts";
-import { PendingReply } from "./reply.ts";
-import type { RefusalReason, Settings } from "../options.ts";
+import { DetailedError, HttpError } from "../http_error.ts";
+import type { Inputs, SealedInput } from "../input/declared.ts";
 import { listIssues } from "../input/validate.ts";
+import type { RequestContext } from "../request/request_context.ts";
+import { Gate } from "./gate.ts";
+import type { SealedPolicy } from "./policy.ts";
+import { PendingReply } from "./reply.ts";
 
-/** How long a replay store may take to answer, in ms. */
-const STORE_TIMEOUT = 2000;
+type Part = "body" | "query";
 
 /** A request whose sealed parts are authentic. The constructor throws a 403 otherwise. */
 export class SealedRequest {
-  readonly #context: RequestContext;
-  readonly #settings: Settings;
-  readonly #body: Opened | undefined;
-  readonly #query: Opened | undefined;
-  readonly #key: Uint8Array;
+  readonly #gate: Gate;
+  readonly #replay: SealedPolicy["replay"];
+  readonly #isHead: boolean;
+  #body: Uint8Array = NO_BYTES;
+  #query: Uint8Array = NO_BYTES;
+  /** The key that opened the body, or else the query. */
+  #key: Uint8Array = NO_BYTES;
   /** Present if the request is bound. */
   readonly #binding: { id: string; sentAt: number } | undefined;
 
-  constructor(route: Definition, context: RequestContext, body?: Uint8Array) {
-    const { settings } = context;
-    this.#context = context;
-    this.#settings = settings;
-    const { method, headers } = context.unguarded;
+  constructor({ body, query }: Inputs, context: RequestContext, bytes: Uint8Array) {
+    const { policy, inbound } = context;
+    const { method, headers } = inbound.source;
+    const gate = this.#gate = new Gate(policy, context);
+    this.#replay = policy.replay;
+    this.#isHead = method === "HEAD";
     const marker = headers.get(BOUND_HEADER);
     let line: RequestLine | undefined;
     let sentAt: number | undefined;
     if (marker !== null) {
-      sentAt = parseMarker(marker) ?? this.#refuse("cipher");
-      line = { method, path: settings.publicPrefix + context.path, query: context.query, marker };
-    } else if (settings.replay || route.body?.strict || route.query?.strict) {
-      this.#refuse("unbound");
-    }
+      sentAt = parseMarker(marker);
+      if (sentAt === undefined) throw gate.refusal("cipher");
+      line = { method, path: policy.publicPrefix + context.path, query: inbound.query, marker };
+    } else if (policy.replay || isStrict(body) || isStrict(query)) throw gate.refusal("unbound");
 
-    let blob: Uint8Array | undefined;
-    if (route.query?.keys) {
-      const { token, rest } = splitSealedQuery(context.query) ?? this.#refuse("missing");
-      blob = fromBase64Url(token) ?? this.#refuse("cipher");
-      const plainBody = route.body?.keys ? undefined : body;
-      const data = line && requestQueryData({ ...line, query: rest }, plainBody);
-      this.#query = this.#open(blob, route.query.keys, data);
+    let blob = bytes;
+    if (query?.kind === "sealed") {
+      const split = splitSealedQuery(inbound.query);
+      const decoded = split && fromBase64Url(split.token);
+      if (!split || !decoded) throw gate.refusal(split ? "cipher" : "missing");
+      const plainBody = body === undefined || body.kind === "sealed" ? undefined : bytes;
+      const data = line && requestQueryData({ ...line, query: split.rest }, plainBody);
+      this.#query = this.#open(blob = decoded, query, data);
     }
-    if (route.body?.keys) {
-      blob = body!;
-      this.#body = this.#open(blob, route.body.keys, line && requestBodyData(line));
+    if (body?.kind === "sealed") {
+      this.#body = this.#open(blob = bytes, body, line && requestBodyData(line));
     }
-    this.#key = (this.#body ?? this.#query)!.key;
-    if (sentAt !== undefined) this.#binding = { id: requestIdOf(blob!), sentAt };
+    if (sentAt !== undefined) this.#binding = { id: requestIdOf(blob), sentAt };
   }
 
-  /** Applies replay protection, if the server has it. */
+  /** Applies replay protection, if the server has it. Only bound requests get this far then. */
   admit(): MaybePromise<void> {
-    const { replay } = this.#settings;
-    if (replay === undefined) return;
-    this.#checkTime(replay.window);
-    const conclude = (isNew: boolean): void => {
-      if (isNew !== true) this.#refuse("replayed");
-      // While the store was asked, the record of a first use may have run out.
-      this.#checkTime(replay.window);
-    };
-    let claim: MaybePromise<boolean>;
-    try {
-      // A request may be a window early, and then stays fresh until it is a window late.
-      claim = replay.store.claim(this.#binding!.id, 2 * replay.window + 1);
-    } catch (error) {
-      this.#storeFailed(error);
-    }
-    if (typeof claim === "boolean") return conclude(claim);
-    return withinStoreTimeout(claim).then(conclude, (error) => this.#storeFailed(error));
+    if (this.#replay === undefined || this.#binding === undefined) return;
+    const proveTime = (now: number): HeadersInit => ({
+      [PROOF_HEADER]: this.#token("proof", 403, now),
+    });
+    return this.#gate.admit({ ...this.#binding, proveTime }, this.#replay);
   }
 
-  value(part: "body" | "query"): unknown {
+  value(part: Part): unknown {
     try {
-      return decodePlaintext((part === "body" ? this.#body : this.#query)!.plaintext);
+      return decodePlaintext(part === "body" ? this.#body : this.#query);
     } catch (error) {
       if (!(error instanceof SerializationError)) throw error;
-      if (error.kind === "expired") this.#refuse("expired");
+      if (error.kind === "expired") throw this.#gate.refusal("expired");
       throw new HttpError(400, `The sealed ${part} is authentic, but is not a well-formed value`);
     }
   }
 
   /** A schema's complaints name fields and quote values, so they travel sealed. */
-  mismatch(part: "body" | "query", issues: Issues): HttpError {
+  mismatch(part: Part, issues: Issues): HttpError {
     const sealed = this.#token("problem", 400, listIssues(issues));
     return new DetailedError(400, `The sealed ${part} does not match the schema`, { sealed });
   }
@@ -113,12 +100,12 @@ export class SealedRequest {
     if (!(response instanceof Response)) return response;
     const { status } = response;
     const needsProof = this.#binding !== undefined && status >= 200 && status < 300;
-    const isHead = this.#context.unguarded.method === "HEAD";
     if (response instanceof PendingReply) {
       const sealed = response.seal(this.#key, this.#replyData("body", status));
-      return needsProof && isHead ? this.#withProof(sealed) : sealed;
+      return needsProof && this.#isHead ? this.#withProof(sealed) : sealed;
     }
-    return needsProof && (isHead || response.body === null) ? this.#withProof(response) : response;
+    const isEmpty = this.#isHead || response.body === null;
+    return needsProof && isEmpty ? this.#withProof(response) : response;
   }
 
   #withProof(response: Response): Response {
@@ -136,45 +123,27 @@ export class SealedRequest {
     return this.#binding ? replyData(part, this.#binding.id, status) : NO_BYTES;
   }
 
-  #open(blob: Uint8Array, keys: Keyring, associatedData: Uint8Array = NO_BYTES): Opened {
+  #open(blob: Uint8Array, { keys }: SealedInput, data: Uint8Array = NO_BYTES): Uint8Array {
+    let opened: Opened;
     try {
-      return openBlob(blob, keys, associatedData);
+      opened = openBlob(blob, keys, data);
     } catch {
-      this.#refuse(blob.length === 0 ? "missing" : "cipher");
+      throw this.#gate.refusal(blob.length === 0 ? "missing" : "cipher");
     }
+    this.#key = opened.key;
+    return opened.plaintext;
   }
+}
 
-  #checkTime(window: number): void {
-    const now = Date.now();
-    if (Math.abs(now - this.#binding!.sentAt) <= window) return;
-    this.#refuse("stale", { [PROOF_HEADER]: this.#token("proof", 403, now) });
-  }
-
-  #refuse(reason: RefusalReason, headers?: HeadersInit): never {
-    this.#settings.onRefused(reason, this.#context);
-    throw new HttpError(403, "The sealed request was refused", { headers });
-  }
-
-  #storeFailed(error: unknown): never {
-    this.#settings.onError(error, this.#context);
-    throw new HttpError(503, "The request cannot be checked for replay", { headers: RETRY_SOON });
-  }
+function isStrict(input: Inputs["body"]): boolean {
+  return input?.kind === "sealed" && input.strict;
 }
 
 function splitSealedQuery(query: string): { token: string; rest: string } | undefined {
   const prefix = `${QUERY_PARAMETER}=`;
   const pairs = query.split("&");
-  const rest = pairs.filter((pair) => !pair.startsWith(prefix));
-  if (rest.length !== pairs.length - 1) return undefined;
-  const token = pairs.find((pair) => pair.startsWith(prefix))!.slice(prefix.length);
-  return { token, rest: rest.join("&") };
-}
-
-function withinStoreTimeout(claim: Promise<boolean>): Promise<boolean> {
-  return new Promise((resolve, reject) => {
-    const cancel = after(STORE_TIMEOUT, () => {
-      reject(new Error(`Cannot check for a replay: the store took over ${STORE_TIMEOUT} ms`));
-    });
-    Promise.resolve(claim).then(resolve, reject).finally(cancel);
-  });
+  const [sealed, another] = pairs.filter((pair) => pair.startsWith(prefix));
+  if (sealed === undefined || another !== undefined) return undefined;
+  const rest = pairs.filter((pair) => pair !== sealed).join("&");
+  return { token: sealed.slice(prefix.length), rest };
 }

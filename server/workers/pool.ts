@@ -1,9 +1,10 @@
 import { after, checkCount, checkDuration } from "../../internal/limits.ts";
 import { type Parcel, startThread, type Thread } from "../../internal/threads/thread.ts";
-import { readBody } from "../request/body.ts";
-import { mayHaveBody, type RequestContext } from "../context.ts";
+import type { Inputs } from "../input/declared.ts";
+import type { RequestContext } from "../request/request_context.ts";
+import { mayHaveBody } from "../request/source.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
-import type { Declaration } from "../routing/route.ts";
+
 import { PENDING_NAME, PendingReply } from "../sealed/reply.ts";
 import { usableUrl } from "../request/target.ts";
 import { markWhole } from "../replies/whole.ts";
@@ -27,20 +28,20 @@ export interface WorkerPoolOptions {
 
 interface Task {
   job: Job;
-  /** The settings of the server that it came through. Several may share a route. */
+  /** Stands for the server that it came through. Several may share a route. */
   owner: unknown;
   finish(outcome: Outcome): void;
 }
 
 export class WorkerPool {
   readonly #moduleUrl: string;
-  readonly #route: Declaration;
+  readonly #route: Inputs;
   readonly #limits: Required<WorkerPoolOptions>;
   readonly #idle = new Set<Thread>();
   readonly #busy = new Map<Thread, { task: Task; cancelDeadline(): void }>();
   #waiting: Task[] = [];
 
-  constructor(moduleUrl: string | URL, route: Declaration, options: WorkerPoolOptions = {}) {
+  constructor(moduleUrl: string | URL, route: Inputs, options: WorkerPoolOptions = {}) {
     // One letter before the colon is a Windows drive.
     if (!/^[a-z][a-z\d+.-]+:/i.test(String(moduleUrl))) {
       throw new TypeError(
@@ -66,7 +67,7 @@ export class WorkerPool {
     }
     return toResponse(
       await new Promise((finish) => {
-        this.#waiting.push({ job, owner: context.settings, finish });
+        this.#waiting.push({ job, owner: context.policy, finish });
         this.#assign();
       }),
     );
@@ -148,11 +149,12 @@ export class WorkerPool {
   }
 }
 
-async function toJob(args: unknown[], context: RequestContext, route: Declaration): Promise<Job> {
-  const { unguarded: request, path, params, remoteAddr, provided } = context;
+async function toJob(args: unknown[], context: RequestContext, route: Inputs): Promise<Job> {
+  const { inbound, path, params, remoteAddr, provided } = context;
+  const request = inbound.source;
   const init: Job["init"] = { method: request.method, headers: [...request.headers] };
   if (route.body === undefined && mayHaveBody(request.method)) {
-    init.body = await readBody(request, context.limits);
+    init.body = await inbound.read();
   }
   return {
     args,

@@ -1,0 +1,26 @@
+// How a route's body or query travels, and what checks it.
+
+import type { Keyring } from "../../veil/key.ts";
+import type { Schema } from "../../veil/schema/standard.ts";
+
+/** A JSON body, or a query's fields. */
+export interface PlainInput {
+  kind: "plain";
+  schema: Schema | undefined;
+}
+
+export interface SealedInput {
+  kind: "sealed";
+  schema: Schema | undefined;
+  keys: Keyring;
+  strict: boolean;
+}
+
+export type Input = PlainInput | SealedInput;
+
+/** What a handler is given before its context. */
+export interface Inputs {
+  state?: { value: unknown };
+  body?: Input;
+  query?: Input;
+}

@@ -1,0 +1,71 @@
+import type { Bytes } from "../../veil/bytes.ts";
+import { type BodyLimits, checkLength, guardBody, readBody } from "./body.ts";
+import { declaredLength, mayHaveBody, type Source } from "./source.ts";
+
+/** What a route asks of a request's body. */
+export interface BodyRules extends BodyLimits {
+  /** Whether the route declares a body, which the server then reads for it. */
+  isDeclared: boolean;
+}
+
+/** A request under its route's limits. It is lazy: touching headers or body has a price in Deno. */
+export class Inbound {
+  /** As sent, without the `?`. */
+  readonly query: string;
+  #rules: BodyRules;
+  #source: Source;
+  #request: Request | undefined;
+
+  constructor(source: Source, query: string, rules: BodyRules) {
+    this.#source = source;
+    this.query = query;
+    this.#rules = rules;
+  }
+
+  /** For code that applies the limits itself, or reads no body. */
+  get source(): Source {
+    return this.#source;
+  }
+
+  get limits(): BodyLimits {
+    return this.#rules;
+  }
+
+  /** For users' code: a real `Request`, whose body keeps to the limits. */
+  get request(): Request {
+    return this.#source = this.#request ??= this.#guard();
+  }
+
+  /** The whole body. */
+  read(): Promise<Bytes> {
+    return readBody(this.#source, this.#rules);
+  }
+
+  /** Refuses a body whose stated length is past the limit, without reading it. */
+  checkLength(): void {
+    checkLength(declaredLength(this.#source), this.#rules);
+  }
+
+  /** The request that takes this one's place. The limit on size is now on its body alone. */
+  replacedBy(source: Source, query: string): Inbound {
+    if (source.method !== this.#source.method) {
+      throw new TypeError("Cannot hand on the request: its method must stay the same");
+    }
+    const next = new Inbound(source, query, this.#rules);
+    this.#rules = { ...this.#rules, bodyLimit: Infinity };
+    return next;
+  }
+
+  #guard(): Request {
+    const source = this.#source;
+    if (source instanceof Request) {
+      if (!mayHaveBody(source.method)) return source;
+      // The usual case is middleware that looks at headers: spare it the cost of the guard.
+      const fits = (declaredLength(source) ?? Infinity) <= this.#rules.bodyLimit;
+      if ((this.#rules.isDeclared && fits) || source.bodyUsed || source.body === null) {
+        return source;
+      }
+    }
+    return guardBody(source, this);
+  }
+}

@@ -1,0 +1,56 @@
+import type { Context } from "../context.ts";
+import type { SealedPolicy } from "../sealed/policy.ts";
+import type { Inbound } from "./inbound.ts";
+import type { Source } from "./source.ts";
+
+/** The part of Deno's second handler argument that is used here. */
+export interface Connection {
+  readonly remoteAddr: Deno.Addr;
+}
+
+const NOTHING = Object.freeze({});
+
+/** The {@linkcode Context} that users get, with what our own middleware needs beside it. */
+export class RequestContext implements Context {
+  readonly path: string;
+  params: Record<string, string | undefined> = NOTHING;
+  provided: object = NOTHING;
+  readonly #connection: Connection | undefined;
+  readonly #policy: SealedPolicy;
+  #inbound: Inbound;
+
+  constructor(
+    inbound: Inbound,
+    path: string,
+    connection: Connection | undefined,
+    policy: SealedPolicy,
+  ) {
+    this.#inbound = inbound;
+    this.path = path;
+    this.#connection = connection;
+    this.#policy = policy;
+  }
+
+  get request(): Request {
+    return this.#inbound.request;
+  }
+
+  get remoteAddr(): Deno.NetAddr | undefined {
+    const address = this.#connection?.remoteAddr;
+    return address?.transport === "tcp" ? address : undefined;
+  }
+
+  get inbound(): Inbound {
+    return this.#inbound;
+  }
+
+  /** How the server treats sealed requests. Middleware has no other way to reach it. */
+  get policy(): SealedPolicy {
+    return this.#policy;
+  }
+
+  /** Gives what follows another query, headers and body. The method and the path stay. */
+  handOn(source: Source, query: string): void {
+    this.#inbound = this.#inbound.replacedBy(source, query);
+  }
+}

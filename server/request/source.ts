@@ -1,0 +1,23 @@
+/**
+ * The parts of a `Request` that the limits and the input readers use. Making a real one costs
+ * microseconds, so middleware that hands on another request may give just these.
+ */
+export interface Source {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: Headers;
+  readonly signal: AbortSignal;
+  readonly body: ReadableStream<Uint8Array<ArrayBuffer>> | null;
+  readonly bodyUsed: boolean;
+  bytes(): Promise<Uint8Array<ArrayBuffer>>;
+}
+
+export function mayHaveBody(method: string): boolean {
+  return method !== "GET" && method !== "HEAD";
+}
+
+/** The length that the connection will enforce, if there is one. */
+export function declaredLength({ headers }: Source): number | undefined {
+  const length = headers.get("content-length");
+  return length === null || headers.get("transfer-encoding") !== null ? undefined : Number(length);
+}

@@ -1,0 +1,78 @@
+// Turns away sealed requests: every refusal, and the check for a replay.
+
+import { after } from "../../internal/limits.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
+import type { Context } from "../context.ts";
+import { HttpError, RETRY_SOON } from "../http_error.ts";
+import type { RefusalReason, SealedPolicy } from "./policy.ts";
+import type { ReplayOptions } from "./replay.ts";
+
+/** How long a replay store may take to answer, in ms. */
+const STORE_TIMEOUT = 2000;
+
+/** What makes an authentic request unique. */
+export interface Ticket {
+  id: string;
+  sentAt: number;
+  /** Headers that tell its sender, and nobody else, the server's time. */
+  proveTime(now: number): HeadersInit;
+}
+
+export class Gate {
+  readonly #policy: SealedPolicy;
+  readonly #context: Context;
+
+  constructor(policy: SealedPolicy, context: Context) {
+    this.#policy = policy;
+    this.#context = context;
+  }
+
+  /** Tells the operator why, and gives the one 403 that callers see. */
+  refusal(reason: RefusalReason, headers?: HeadersInit): HttpError {
+    this.#policy.onRefused(reason, this.#context);
+    return new HttpError(403, "The sealed request was refused", { headers });
+  }
+
+  /** Tells the operator what failed, and gives a 503. */
+  outage(error: unknown, message: string): HttpError {
+    this.#policy.onError(error, this.#context);
+    return new HttpError(503, message, { headers: RETRY_SOON });
+  }
+
+  /** Throws unless the request is fresh, and is seen for the first time. */
+  admit(ticket: Ticket, { window, store }: Required<ReplayOptions>): MaybePromise<void> {
+    this.#checkTime(ticket, window);
+    const conclude = (isNew: boolean): void => {
+      if (isNew !== true) throw this.refusal("replayed");
+      // While the store was asked, the record of a first use may have run out.
+      this.#checkTime(ticket, window);
+    };
+    let claim: MaybePromise<boolean>;
+    try {
+      // A request may be a window early, and then stays fresh until it is a window late.
+      claim = store.claim(ticket.id, 2 * window + 1);
+    } catch (error) {
+      this.#storeFailed(error);
+    }
+    if (typeof claim === "boolean") return conclude(claim);
+    return withinStoreTimeout(claim).then(conclude, (error) => this.#storeFailed(error));
+  }
+
+  #checkTime(ticket: Ticket, window: number): void {
+    const now = Date.now();
+    if (Math.abs(now - ticket.sentAt) > window) throw this.refusal("stale", ticket.proveTime(now));
+  }
+
+  #storeFailed(error: unknown): never {
+    throw this.outage(error, "The request cannot be checked for replay");
+  }
+}
+
+function withinStoreTimeout(claim: Promise<boolean>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(STORE_TIMEOUT, () => {
+      reject(new Error(`Cannot check for a replay: the store took over ${STORE_TIMEOUT} ms`));
+    });
+    Promise.resolve(claim).then(resolve, reject).finally(cancel);
+  });
+}
