@@ -3,7 +3,7 @@
 import type { Bytes } from "./bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
-import type { Keyring } from "./key.ts";
+import { keyHint, type Keyring } from "./key.ts";
 
 export interface Opened {
   plaintext: Bytes;
@@ -41,12 +41,12 @@ export function openBlob(blob: Uint8Array, keys: Keyring, associatedData: Uint8A
     const plaintext = decrypt(key, nonceOf(blob), associatedData, sealed);
     if (plaintext !== undefined) return { plaintext, key };
   }
-  throw notAuthentic();
+  throw notAuthentic(keyHint(keys));
 }
 
-export function notAuthentic(): SerializationError {
+export function notAuthentic(hint = ""): SerializationError {
   return new SerializationError(
     "cipher",
-    "Cannot open: the key or context is wrong, or the data was altered",
+    `Cannot open: the key or context is wrong, or the data was altered${hint}`,
   );
 }

@@ -15,8 +15,14 @@ export function utf8(text: string, name: string): Bytes {
   return encoder.encode(text);
 }
 
+/** True for a Uint8Array of another realm too, such as a `node:vm` context or a frame. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array");
+}
+
 export function assertBytes(value: unknown, name: string): asserts value is Uint8Array {
-  if (!(value instanceof Uint8Array)) {
+  if (!isBytes(value)) {
     throw new TypeError(`Cannot use the ${name}: expected a Uint8Array, got ${typeName(value)}`);
   }
 }
@@ -24,15 +30,10 @@ export function assertBytes(value: unknown, name: string): asserts value is Uint
 /** Takes an argument that may be given as text or as bytes. */
 export function textOrBytes(value: string | Uint8Array, name: string): Uint8Array {
   if (typeof value === "string") return utf8(value, name);
-  if (value instanceof Uint8Array) return value;
+  if (isBytes(value)) return value;
   throw new TypeError(
     `Cannot use the ${name}: expected a string or a Uint8Array, got ${typeName(value)}`,
   );
-}
-
-/** The associated data for a `context` option. */
-export function contextBytes(context: string | Uint8Array | undefined): Uint8Array {
-  return context === undefined ? NO_BYTES : textOrBytes(context, "context");
 }
 
 /** Names a value's type for an error message, without showing the value. */

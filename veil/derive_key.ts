@@ -1,6 +1,7 @@
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { textOrBytes, utf8 } from "./bytes.ts";
 import { KEY_LENGTH } from "./key.ts";
+import { assertOptions } from "./options.ts";
 
 /** The scrypt parameters of {@linkcode deriveKey} (RFC 7914). The defaults are OWASP's. */
 export interface DeriveKeyOptions {
@@ -38,6 +39,7 @@ export async function deriveKey(
   }
   const saltBytes = textOrBytes(salt, "salt");
   if (saltBytes.length === 0) throw new TypeError("Cannot derive a key: the salt is empty");
+  assertOptions(options, "N");
   const { N = 2 ** 17, r = 8, p = 1 } = options;
   const secret = utf8(passphrase.normalize("NFKC"), "passphrase");
   try {

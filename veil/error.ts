@@ -21,3 +21,7 @@ export class SerializationError extends Error {
     this.kind = kind;
   }
 }
+
+export function malformed(reason: string): SerializationError {
+  return new SerializationError("decode", `Cannot decode the opened data: ${reason}`);
+}

@@ -1,5 +1,5 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { toBase64Url, typeName, utf8 } from "./bytes.ts";
+import { isBytes, toBase64Url, typeName, utf8 } from "./bytes.ts";
 
 /**
  * A string (the cipher key is its SHA-256), 32 raw bytes, or an array of those.
@@ -20,19 +20,40 @@ export type Keyring = readonly [Uint8Array, ...Uint8Array[]];
 const hashedKeys = new Map<string, Uint8Array>();
 const MAX_HASHED_KEYS = 64;
 
-/** Checks a user's key and turns it into cipher keys to keep. Raw bytes are copied. */
-export function toKeyring(key: SerializationKey | undefined): Keyring {
-  const keys = borrowKeyring(key);
-  if (typeof key === "string") return keys;
-  const [first, ...others] = keys;
-  return [new Uint8Array(first), ...others.map((bytes) => new Uint8Array(bytes))];
+/** What files and shells leave around a key. It is hashed with the key, so it makes another. */
+const FLAWS: [RegExp, string][] = [
+  [/^\uFEFF/, "starts with a byte order mark"],
+  [/^[\r\n]|[\r\n]$/, "has a line break at its start or end"],
+  [/^\s|\s$/, "has a space at its start or end"],
+  [/^["'`“‘].*["'`”’]$/s, "has quotes around it"],
+];
+
+const flaws = new WeakMap<Uint8Array, string>();
+
+/** Words to add to a failure to open, if one of the keys looks as if it was copied badly. */
+export function keyHint(keys: readonly Uint8Array[]): string {
+  const flaw = keys.map((key) => flaws.get(key)).find(Boolean);
+  return flaw ? ` (the key ${flaw}, which counts as part of it)` : "";
 }
 
-/** The same without the copy, for keys that are used at once. */
+/** Checks a user's key and turns it into cipher keys to keep. Raw bytes are copied. */
+export function toKeyring(key: SerializationKey | undefined): Keyring {
+  return ringOf(key, keepKey);
+}
+
+function keepKey(key: unknown): Uint8Array {
+  return typeof key === "string" ? toCipherKey(key) : new Uint8Array(toCipherKey(key));
+}
+
+/** Like {@linkcode toKeyring} without the copy, for keys that are used at once. */
 export function borrowKeyring(key: SerializationKey | undefined): Keyring {
-  if (!Array.isArray(key)) return [toCipherKey(key)];
+  return ringOf(key, toCipherKey);
+}
+
+function ringOf(key: unknown, convert: (key: unknown) => Uint8Array): Keyring {
+  if (!Array.isArray(key)) return [convert(key)];
   if (key.length === 0) throw new TypeError("Cannot use the key: the array of keys is empty");
-  return [toCipherKey(key[0]), ...Array.from(key.slice(1), toCipherKey)];
+  return [convert(key[0]), ...Array.from(key.slice(1), convert)];
 }
 
 function toCipherKey(key: unknown): Uint8Array {
@@ -41,7 +62,7 @@ function toCipherKey(key: unknown): Uint8Array {
     throw new TypeError(`Cannot use the key: it is ${state} (is an environment variable unset?)`);
   }
   if (typeof key === "string") return hashKey(key);
-  if (!(key instanceof Uint8Array)) {
+  if (!isBytes(key)) {
     throw new TypeError(
       `Cannot use the key: expected a string or a Uint8Array, got ${typeName(key)}`,
     );
@@ -56,6 +77,8 @@ function hashKey(text: string): Uint8Array {
   let hashed = hashedKeys.get(text);
   if (hashed === undefined) {
     hashed = sha256(utf8(text, "key"));
+    const flaw = FLAWS.find(([pattern]) => pattern.test(text));
+    if (flaw) flaws.set(hashed, flaw[1]);
     if (hashedKeys.size === MAX_HASHED_KEYS) hashedKeys.clear();
     hashedKeys.set(text, hashed);
   }

@@ -20,6 +20,7 @@ import { notAuthentic } from "./blob.ts";
 import { assertBytes, concat, NO_BYTES } from "./bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { KEY_LENGTH } from "./key.ts";
+import { assertOptions } from "./options.ts";
 
 /** Options of every {@linkcode LessSafeKey} method. */
 export interface LessSafeOptions {
@@ -94,6 +95,7 @@ export class LessSafeKey {
 /** Checks the nonce and the associated data, and gives the latter. */
 function checkedData(nonce: Uint8Array, options: LessSafeOptions): Uint8Array {
   assertLength(nonce, NONCE_LENGTH, "nonce");
+  assertOptions(options, "associatedData");
   const { associatedData = NO_BYTES } = options;
   assertBytes(associatedData, "associated data");
   return associatedData;

@@ -16,11 +16,11 @@
  * @module
  */
 
+export type { ContextOptions } from "./context.ts";
 export { deriveKey, type DeriveKeyOptions } from "./derive_key.ts";
 export { SerializationError, type SerializationErrorKind } from "./error.ts";
 export { generateKey, SerializationKey } from "./key.ts";
 export {
-  type ContextOptions,
   open,
   openBytes,
   type OpenOptions,

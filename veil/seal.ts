@@ -1,21 +1,13 @@
 import { openBlob, sealBlob } from "./blob.ts";
-import { assertBytes, contextBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
+import { contextOf, type ContextOptions, rawContextOf } from "./context.ts";
+import { conform, narrowInteger } from "./schema/conform.ts";
+import { shapeOf } from "./schema/read_shape.ts";
+import { assertBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
 import { decodePlaintext } from "./messagepack/decode.ts";
 import { withPlaintext } from "./messagepack/encode.ts";
-import { SerializationError } from "./error.ts";
+import { malformed, SerializationError } from "./error.ts";
 import { borrowKeyring, SerializationKey } from "./key.ts";
-import { malformed } from "./messagepack/scan.ts";
 import { assertSchema, describePlaces, type Schema, validateSync } from "./schema/standard.ts";
-
-/** The option that every way of sealing and opening takes. */
-export interface ContextOptions {
-  /**
-   * What the data is for, such as `"session"` or a row's id. It is not stored, and must be
-   * given again to open, so sealed data cannot be moved to another use.
-   * @default {""}
-   */
-  context?: string | Uint8Array;
-}
 
 /** Options of {@linkcode seal} and {@linkcode sealToken}. */
 export interface SealOptions extends ContextOptions {
@@ -42,7 +34,7 @@ export function seal(
   options?: SealOptions,
 ): Uint8Array<ArrayBuffer> {
   const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
-  const context = contextBytes(options?.context);
+  const context = contextOf(options);
   const expiresAt = expiryTime(options?.expiresIn);
   return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0], context));
 }
@@ -55,8 +47,11 @@ export function open<T = unknown>(
 ): T {
   const schema = options?.schema;
   assertSchema(schema);
-  const keyOrDefault = arguments.length < 2 ? SerializationKey.Default : key!;
-  const value = decodePlaintext(openBytes(blob, keyOrDefault, options));
+  assertBytes(blob, "blob");
+  const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
+  const value = decodePlaintext(openBlob(blob, keys, contextOf(options)).plaintext, {
+    narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
+  });
   if (schema === undefined) return value as T;
   const result = validateSync(schema, value);
   if (result.issues) throw malformed(describePlaces(result.issues));
@@ -70,10 +65,7 @@ export function sealBytes(
   options?: ContextOptions,
 ): Uint8Array<ArrayBuffer> {
   assertBytes(bytes, "data");
-  if ((options as SealOptions | undefined)?.expiresIn !== undefined) {
-    throw new TypeError("Cannot seal bytes with expiresIn: use seal, which takes bytes too");
-  }
-  return sealBlob(bytes, borrowKeyring(key)[0], contextBytes(options?.context));
+  return sealBlob(bytes, borrowKeyring(key)[0], rawContextOf(options, "seal"));
 }
 
 /** Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`. */
@@ -83,7 +75,7 @@ export function openBytes(
   options?: ContextOptions,
 ): Uint8Array<ArrayBuffer> {
   assertBytes(blob, "blob");
-  return openBlob(blob, borrowKeyring(key), contextBytes(options?.context)).plaintext;
+  return openBlob(blob, borrowKeyring(key), rawContextOf(options, "open")).plaintext;
 }
 
 /** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */

@@ -2,11 +2,11 @@
 
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { assertBytes, type Bytes, concat, contextBytes } from "./bytes.ts";
+import { assertBytes, type Bytes, concat } from "./bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
-import { KEY_LENGTH, type SerializationKey, toKeyring } from "./key.ts";
-import type { ContextOptions } from "./seal.ts";
+import { KEY_LENGTH, keyHint, type SerializationKey, toKeyring } from "./key.ts";
+import { type ContextOptions, rawContextOf } from "./context.ts";
 
 /** "veil", then the version. */
 const PREAMBLE = Uint8Array.of(0x76, 0x65, 0x69, 0x6c, 1);
@@ -19,7 +19,7 @@ export function sealStream(
   key: SerializationKey,
   options?: ContextOptions,
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
-  const context = new Uint8Array(contextBytes(options?.context));
+  const context = new Uint8Array(rawContextOf(options, "seal"));
   const header = concat([PREAMBLE, crypto.getRandomValues(new Uint8Array(SALT_LENGTH))]);
   const streamKey = deriveStreamKey(toKeyring(key)[0], header);
   let count = 0;
@@ -39,8 +39,9 @@ export function openStream(
   key: SerializationKey,
   options?: ContextOptions,
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
-  const context = new Uint8Array(contextBytes(options?.context));
+  const context = new Uint8Array(rawContextOf(options, "open"));
   let keys: readonly Uint8Array[] = toKeyring(key);
+  const flaw = keyHint(keys);
   let count = 0;
   const sealedLength = CHUNK_LENGTH + TAG_LENGTH;
   return inChunks(HEADER_LENGTH + sealedLength, sealedLength, (chunk, isLast, output) => {
@@ -57,8 +58,9 @@ export function openStream(
       if (plaintext.length > 0) output.enqueue(plaintext);
       return;
     }
-    const hint = count === 1 ? "the key or context is wrong, or " : "";
-    throw cannotOpen(`at chunk ${count}, ${hint}it was cut, extended or altered`);
+    const reason = "it was cut, extended or altered";
+    if (count > 1) throw cannotOpen(`at chunk ${count}, ${reason}`);
+    throw cannotOpen(`at chunk 1, the key or context is wrong, or ${reason}${flaw}`);
   });
 }
 

@@ -1,61 +1,10 @@
-// JSON without its silent changes.
+// Reads JSON without its silent changes.
 
-import { typeName } from "../bytes.ts";
+import { MAX_DEPTH } from "../depth.ts";
 import { formatPath } from "../path.ts";
-import { MAX_DEPTH } from "../messagepack/plaintext.ts";
 
-interface Fault {
-  reason: string;
-  path: PropertyKey[];
-}
-
-/** Finds every number that could be too large. The first is quick, and the second is choosier. */
-const HAS_LONG_DIGITS = /\d(?:\d{15}|[eE]\+?\d{3})/;
-const MAY_ROUND = /(?:^|[\s:,[])-?(?:\d{16}|[\d.]+[eE]\+?\d{3})/;
-
-/** Throws if `JSON.stringify` would lose part of the value, as it does with a Map or NaN. */
-export function assertJson(value: unknown): void {
-  const fault = value === undefined ? { reason: "undefined", path: [] } : findFault(value, 0);
-  if (fault === undefined) return;
-  const place = formatPath(fault.path.reverse()) || "the value";
-  throw new TypeError(`Cannot write ${place} as JSON: it is ${fault.reason}`);
-}
-
-function findFault(value: unknown, depth: number): Fault | undefined {
-  if (typeof value === "string" || typeof value === "boolean" || value == null) return undefined;
-  if (typeof value === "number") {
-    return Number.isFinite(value) ? undefined : { reason: "not a finite number", path: [] };
-  }
-  if (value instanceof Date && Number.isNaN(value.getTime())) {
-    return { reason: "an invalid Date", path: [] };
-  }
-  if (typeof (value as { toJSON?: unknown }).toJSON === "function") return undefined;
-  if (typeof value !== "object") return { reason: `a ${typeof value}`, path: [] };
-  if (depth === MAX_DEPTH) {
-    return { reason: `circular, or nested more than ${MAX_DEPTH} levels deep`, path: [] };
-  }
-  if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) {
-      const fault = findFault(value[index], depth + 1);
-      if (fault !== undefined) return within(index, fault);
-    }
-    return undefined;
-  }
-  // Built-in classes keep their contents out of sight, and say so in their tag.
-  if (value.constructor !== Object && Object.prototype.toString.call(value) !== "[object Object]") {
-    return { reason: `an instance of ${typeName(value)}`, path: [] };
-  }
-  for (const key in value) {
-    const fault = findFault((value as Record<string, unknown>)[key], depth + 1);
-    if (fault !== undefined) return within(key, fault);
-  }
-  return undefined;
-}
-
-function within(key: PropertyKey, fault: Fault): Fault {
-  fault.path.push(key);
-  return fault;
-}
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 
 /** Whether a decimal literal is too large for a number, or is an integer that would be rounded. */
 export function losesPrecision(literal: string): boolean {
@@ -65,8 +14,13 @@ export function losesPrecision(literal: string): boolean {
   return String(value) !== literal && BigInt(value) !== BigInt(literal);
 }
 
-/** Parses JSON. Throws a `SyntaxError` whose message is a clause that quotes none of the text. */
-export function parseJson(text: string): unknown {
+/**
+ * Parses JSON. Throws a `SyntaxError` whose message is a clause that quotes no value.
+ * `admit` is told how many values there are before they are built, and throws to refuse them.
+ */
+export function parseJson(text: string, admit?: (values: number) => void): unknown {
+  const { values, rounded } = survey(text);
+  admit?.(values);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -74,24 +28,70 @@ export function parseJson(text: string): unknown {
     const position = / at position \d+/.exec((error as Error).message)?.[0] ?? "";
     throw new SyntaxError(`is not valid JSON${position}`);
   }
-  if (text.length > 2 * MAX_DEPTH && isTooDeep(value, MAX_DEPTH)) {
-    throw new SyntaxError(`is nested more than ${MAX_DEPTH} levels deep`);
-  }
-  if (HAS_LONG_DIGITS.test(text) && MAY_ROUND.test(text)) JSON.parse(text, refuseRounding);
-  return value;
+  if (rounded === -1) return value;
+  throw new SyntaxError(
+    `has a number at ${placeOf(text, rounded)} that is too large to keep exactly`,
+  );
 }
 
-function isTooDeep(value: unknown, depth: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  if (depth === 0) return true;
-  const items = Array.isArray(value) ? value : Object.values(value);
-  return items.some((item) => isTooDeep(item, depth - 1));
+/** One pass that builds nothing. It counts values, and finds the first number that would change. */
+function survey(text: string): { values: number; rounded: number } {
+  let [values, depth, rounded] = [0, 0, -1];
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) {
+      values++;
+      at = endOfString(text, at + 1);
+    } else if (code === 0x3a) values--; // The string before a colon was a key.
+    else if (code >= 0x30 && code <= 0x39) {
+      values++;
+      const start = at;
+      while (isDigit(text.charCodeAt(at + 1))) at++;
+      const digits = at + 1 - start;
+      let mayChange = digits > 15;
+      if (text.charCodeAt(at + 1) === 0x2e) {
+        for (at++; isDigit(text.charCodeAt(at + 1));) at++;
+        mayChange = digits > 300;
+      }
+      if ((text.charCodeAt(at + 1) | 0x20) === 0x65) {
+        for (at += 2; isDigit(text.charCodeAt(at + 1));) at++;
+        mayChange = true;
+      } else if (at + 1 - start === 16 && text.charCodeAt(start) < 0x39) mayChange = false; // < 2^53
+      if (mayChange && rounded === -1 && losesPrecision(text.slice(start, at + 1))) rounded = start;
+    } else if (code === 0x5b || code === 0x7b) {
+      values++;
+      if (++depth > MAX_DEPTH) {
+        throw new SyntaxError(`is nested more than ${MAX_DEPTH} levels deep`);
+      }
+    } else if (code === 0x5d || code === 0x7d) depth--;
+    else if (code === 0x74 || code === 0x66 || code === 0x6e) values++; // true, false, null
+  }
+  return { values, rounded };
 }
 
-function refuseRounding(key: string, value: unknown, literal?: { source?: string }): unknown {
-  if (typeof value === "number" && literal?.source && losesPrecision(literal.source)) {
-    const place = key === "" ? "" : ` at ${formatPath([key])}`;
-    throw new SyntaxError(`has a number${place} that is too large to keep exactly`);
+function isDigit(code: number): boolean {
+  return code >= 0x30 && code <= 0x39;
+}
+
+/** The offset of the closing quote, or the end of the text. */
+function endOfString(text: string, from: number): number {
+  // A short string is passed faster by hand, and a long one by the engine.
+  let at = from;
+  for (const stop = Math.min(from + 24, text.length); at < stop; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) return at;
+    if (code === BACKSLASH) at++;
   }
-  return value;
+  for (; (at = text.indexOf('"', at)) !== -1; at++) {
+    let before = at - 1;
+    while (text.charCodeAt(before) === BACKSLASH) before--;
+    if ((at - before) % 2 === 1) return at;
+  }
+  return text.length;
+}
+
+/** Names a number by its key, if it has one. */
+function placeOf(text: string, at: number): string {
+  const key = /"([^"\\]*)"\s*:\s*-?$/.exec(text.slice(Math.max(0, at - 200), at))?.[1];
+  return key ? formatPath([key]) : `position ${at}`;
 }

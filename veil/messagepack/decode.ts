@@ -1,11 +1,19 @@
 import { decode } from "@std/msgpack/decode";
-import { SerializationError } from "../error.ts";
-import { EXTENDED, Flag, MAX_DEPTH, Tag } from "./plaintext.ts";
-import { malformed, scan } from "./scan.ts";
+import { malformed, SerializationError } from "../error.ts";
+import { MAX_DEPTH } from "../depth.ts";
+import { EXTENDED, Flag, Tag } from "./plaintext.ts";
+import { Scan } from "./scan.ts";
 
-/** Reads an authentic plaintext. Byte arrays in the value are views of `plaintext`. */
-export function decodePlaintext(plaintext: Uint8Array): unknown {
-  if (plaintext[0] !== EXTENDED) return decodeMessagePack(plaintext, MAX_DEPTH);
+export interface DecodeOptions {
+  /** Is told how many values there are, before they are built. It throws to refuse them. */
+  admit?(values: number): void;
+  /** Gets a value that holds bigints, which another language may have meant as numbers. */
+  narrow?(value: unknown): unknown;
+}
+
+/** Reads an authentic plaintext, which it may write to. */
+export function decodePlaintext(plaintext: Uint8Array, options: DecodeOptions = {}): unknown {
+  if (plaintext[0] !== EXTENDED) return decodeMessagePack(plaintext, false, options);
 
   const flags = plaintext[1] ?? 0;
   if (flags === 0 || flags > (Flag.Expires | Flag.Rich)) {
@@ -20,20 +28,49 @@ export function decodePlaintext(plaintext: Uint8Array): unknown {
       throw new SerializationError("expired", "Cannot open: the value has expired");
     }
   }
-  const body = plaintext.subarray(start);
-  // In the rich form a leaf, such as a Date, is itself an array: one level more.
-  return flags & Flag.Rich
-    ? revive(decodeMessagePack(body, MAX_DEPTH + 1))
-    : decodeMessagePack(body, MAX_DEPTH);
+  return decodeMessagePack(plaintext.subarray(start), (flags & Flag.Rich) !== 0, options);
 }
 
-function decodeMessagePack(bytes: Uint8Array, maxDepth: number): unknown {
-  scan(bytes, maxDepth);
-  try {
-    return decode(bytes);
-  } catch (cause) {
-    throw malformed((cause as Error).message);
+function decodeMessagePack(bytes: Uint8Array, isRich: boolean, options: DecodeOptions): unknown {
+  // In the rich form a leaf, such as a Date, is itself an array: one level more.
+  const scan = new Scan(bytes, isRich ? MAX_DEPTH + 1 : MAX_DEPTH);
+  options.admit?.(scan.values - (isRich ? scan.arrays : 0));
+  const holder = [decode(bytes) as unknown];
+  if ((scan.hasBytes || scan.mapEntries > 1) && settle(holder) !== scan.mapEntries) throw twice();
+  const value = isRich ? revive(holder[0]) : holder[0];
+  return scan.hasBigints && options.narrow ? options.narrow(value) : value;
+}
+
+/** Gives each byte array a buffer of its own, in place of a view of the message. Counts the keys. */
+function settle(container: object): number {
+  const items = container as Record<string | number, unknown>;
+  let keys = 0;
+  if (Array.isArray(container)) {
+    for (let at = 0; at < container.length; at++) {
+      if (typeof container[at] === "object") keys += settleItem(items, at);
+    }
+    return keys;
   }
+  for (const key of Object.keys(container)) {
+    keys += typeof items[key] === "object" ? 1 + settleItem(items, key) : 1;
+  }
+  return keys;
+}
+
+function settleItem(items: Record<string | number, unknown>, key: string | number): number {
+  const item = items[key] as object | null;
+  if (!(item instanceof Uint8Array)) return item === null ? 0 : settle(item);
+  items[key] = new Uint8Array(item);
+  return 0;
+}
+
+function twice(): SerializationError {
+  return malformed('a map or a set has the same key twice (in an object, 1 and "1" are the same)');
+}
+
+function whole<T extends { size: number }>(collection: T, count: number): T {
+  if (collection.size !== count) throw twice();
+  return collection;
 }
 
 /** Turns the tagged arrays of the rich form into what they stand for. */
@@ -50,17 +87,20 @@ function revive(value: unknown): unknown {
     case Tag.Array:
       return items;
     case Tag.Set:
-      return new Set(items);
+      return whole(new Set(items), items.length);
     case Tag.Map:
-      return new Map(pairs(items));
+      return whole(new Map(pairs(items)), items.length / 2);
     case Tag.Entries: {
       const entries = pairs(items);
-      if (entries.every(([key]) => typeof key === "string")) return Object.fromEntries(entries);
-      break;
+      if (entries.some(([key]) => typeof key !== "string")) break;
+      return Object.fromEntries(whole(new Map(entries), entries.length));
     }
     case Tag.Date:
-      if (typeof only === "number") return new Date(only);
-      break;
+      if (typeof only !== "number" && typeof only !== "bigint") break;
+      if (Math.abs(Number(only)) > 8.64e15) {
+        throw malformed("a Date is out of range (is it in ms?)");
+      }
+      return new Date(Number(only));
     case Tag.NegativeZero:
       if (items.length === 0) return -0;
       break;

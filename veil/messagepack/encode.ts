@@ -1,9 +1,11 @@
 // One walk both checks a value and writes it.
 
-import { typeName } from "../bytes.ts";
+import { isBytes, typeName } from "../bytes.ts";
 import { SerializationError } from "../error.ts";
+import { builtInPrototype } from "../built_in.ts";
 import { formatPath } from "../path.ts";
-import { EXTENDED, Flag, MAX_DEPTH, Tag } from "./plaintext.ts";
+import { MAX_DEPTH } from "../depth.ts";
+import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { survivesUtf8, Writer } from "./writer.ts";
 
 /** Thrown at the first value that plain MessagePack cannot hold; the walk then starts over. */
@@ -103,13 +105,16 @@ class Walk {
   }
 
   #object(value: object): void {
-    if (value instanceof Uint8Array) return this.#out.binary(value);
+    if (isBytes(value)) return this.#out.binary(value);
+    const prototype = builtInPrototype(value);
+    if (prototype === undefined) {
+      throw new Refusal(`an instance of ${typeName(value)} would not come back as one`);
+    }
     for (const symbol of Object.getOwnPropertySymbols(value)) {
       if (Object.prototype.propertyIsEnumerable.call(value, symbol)) {
         throw new Refusal("it has a symbol as a key");
       }
     }
-    const prototype = Object.getPrototypeOf(value);
     if (prototype === Date.prototype) {
       refuseProperties(value, 0);
       this.#tagged(Tag.Date, 1);
@@ -119,12 +124,10 @@ class Walk {
     if (this.#ancestors.push(value) > MAX_DEPTH) {
       throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`);
     }
-    if (prototype === Object.prototype || prototype === null) {
-      this.#record(value as Record<string, unknown>);
-    } else if (prototype === Array.prototype) this.#array(value as unknown[]);
+    if (prototype === Object.prototype) this.#record(value as Record<string, unknown>);
+    else if (prototype === Array.prototype) this.#array(value as unknown[]);
     else if (prototype === Map.prototype) this.#map(value as Map<unknown, unknown>);
-    else if (prototype === Set.prototype) this.#set(value as Set<unknown>);
-    else throw new Refusal(`an instance of ${typeName(value)} would not come back as one`);
+    else this.#set(value as Set<unknown>);
     this.#ancestors.pop();
   }
 

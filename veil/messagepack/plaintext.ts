@@ -16,6 +16,3 @@ export const Tag = {
   Utf16String: 5,
   Entries: 6,
 } as const;
-
-/** How many containers may lie inside one another. */
-export const MAX_DEPTH = 512;
