@@ -1,7 +1,6 @@
 // Reads what the page posts: a position, or `{ error }` with a GeolocationPositionError's code.
 
-import { HttpError } from "../server/http_error.ts";
-import { type LocationError, type LocationErrorKind, noLocation } from "./error.ts";
+import { type LocationErrorKind, noLocation } from "./error.ts";
 
 /** A position, as the browser's Geolocation API gave it. */
 export interface LocationData {
@@ -23,25 +22,33 @@ export interface LocationData {
   timestampMs: number;
 }
 
-const FAILURES = new Map<unknown, [LocationErrorKind, string]>([
-  [1, ["permission-denied", "permission was refused in the browser"]],
-  [2, ["position-unavailable", "the browser could not find a position"]],
-  [3, ["timeout", "the browser found no position in time"]],
-]);
+/** A position, or the code of the browser's error. */
+export type Answer = LocationData | 1 | 2 | 3;
+
+const FAILURES: Record<1 | 2 | 3, [LocationErrorKind, string]> = {
+  1: ["permission-denied", "permission was refused in the browser"],
+  2: ["position-unavailable", "the browser could not find a position"],
+  3: ["timeout", "the browser found no position in time"],
+};
 
 const APPLE_EPOCH = Date.UTC(2001, 0, 1);
 const DAY = 86_400_000;
 
-/** Throws a 400 for anything that our page would not send. */
-export function readAnswer(body: unknown): LocationData | LocationError {
+/** Gives the position, or throws the `LocationError` that the answer stands for. */
+export function positionIn(answer: Answer): LocationData {
+  if (typeof answer === "number") throw noLocation(...FAILURES[answer]);
+  return { ...answer, timestampMs: sinceUnixEpoch(answer.timestampMs) };
+}
+
+/** Throws a `RangeError` for anything that our page would not send. It travels as source text. */
+export function readAnswer(body: unknown): Answer {
   const fields: Record<string, unknown> = Object(body);
-  const failure = FAILURES.get(fields.error);
-  if (failure !== undefined) return noLocation(...failure);
+  if (fields.error === 1 || fields.error === 2 || fields.error === 3) return fields.error;
 
   function required(name: string, least = -Infinity, most = Infinity): number {
     const value = fields[name];
     if (typeof value === "number" && value >= least && value <= most) return value;
-    throw new HttpError(400, `The field ${name} must be a number from ${least} to ${most}`);
+    throw new RangeError(`The field ${name} must be a number from ${least} to ${most}`);
   }
   function optional(name: string, least?: number, most?: number): number | null {
     return fields[name] == null ? null : required(name, least, most);
@@ -54,7 +61,7 @@ export function readAnswer(body: unknown): LocationData | LocationError {
     altitudeAccuracy: optional("altitudeAccuracy", 0),
     heading: optional("heading", 0, 360),
     speed: optional("speed", 0),
-    timestampMs: sinceUnixEpoch(required("timestampMs", 0)),
+    timestampMs: required("timestampMs", 0),
   };
 }
 

@@ -1,8 +1,10 @@
 import { after, checkDuration } from "../internal/limits.ts";
-import type { LocationData } from "./answer.ts";
+import { assertOptions, assertType } from "../veil/options.ts";
+import { type Answer, type LocationData, positionIn, readAnswer } from "./answer.ts";
 import { type ConsentServer, startConsentServer } from "./consent_server.ts";
-import { LocationError, noLocation } from "./error.ts";
-import { launchBrowser } from "./launch.ts";
+import { noLocation } from "./error.ts";
+import { commandsFor, launchFirst } from "./launch.ts";
+import { type Page, renderPage } from "./page.ts";
 import { PageTemplate } from "./template.ts";
 
 /** Options of {@linkcode getLocation}. */
@@ -28,12 +30,15 @@ export interface LocationOptions {
 /** Checks the options that both ways of asking take, and fills in their defaults. */
 export function withDefaults(
   options: LocationOptions,
-): { template: PageTemplate; timeout: number } {
-  const { template = PageTemplate.Default(), timeout = 300_000 } = options;
+): { page: Page; timeout: number; openBrowser: boolean } {
+  assertOptions(options, "template");
+  assertType(options.openBrowser, "boolean", "openBrowser");
+  if ("~page" in options) throw new TypeError("Cannot use the options: expected { template }");
+  const { template = PageTemplate.Default(), timeout = 300_000, openBrowser = true } = options;
   if (typeof template?.["~page"] !== "object") {
     throw new TypeError("Cannot use the template: make it with PageTemplate");
   }
-  return { template, timeout: checkDuration(timeout, "timeout") };
+  return { page: renderPage(template), timeout: checkDuration(timeout, "timeout"), openBrowser };
 }
 
 /**
@@ -41,12 +46,12 @@ export function withDefaults(
  * Rejects with a `LocationError` if none comes.
  */
 export async function getLocation(options: LocationOptions = {}): Promise<LocationData> {
-  const { template, timeout } = withDefaults(options);
-  const { signal, onUrl = printUrl, openBrowser = true } = options;
+  const { page, timeout, openBrowser } = withDefaults(options);
+  const { signal, onUrl = printUrl } = options;
   const aborted = (): Error => noLocation("aborted", "it was aborted", { cause: signal!.reason });
   if (signal?.aborted) throw aborted();
 
-  const { promise, resolve, reject } = Promise.withResolvers<LocationData>();
+  const { promise, resolve, reject } = Promise.withResolvers<Answer>();
   const onAbort = (): void => reject(aborted());
   signal?.addEventListener("abort", onAbort);
   const cancelTimer = after(timeout, () => {
@@ -54,13 +59,11 @@ export async function getLocation(options: LocationOptions = {}): Promise<Locati
   });
   let server: ConsentServer | undefined;
   try {
-    server = start(template, (answer) => {
-      if (answer instanceof LocationError) reject(answer);
-      else resolve(answer);
-    });
+    server = start(page);
+    server.answer.then(resolve);
     Promise.resolve(onUrl(server.url)).catch(reject);
-    if (openBrowser && !signal?.aborted) launchBrowser(server.url);
-    return await promise;
+    if (openBrowser && !signal?.aborted) launchFirst(commandsFor(server.url), promise);
+    return positionIn(await promise);
   } finally {
     promise.catch(() => {});
     cancelTimer();
@@ -69,15 +72,15 @@ export async function getLocation(options: LocationOptions = {}): Promise<Locati
   }
 }
 
-function start(...args: Parameters<typeof startConsentServer>): ConsentServer {
+function start(page: Page): ConsentServer {
   try {
-    return startConsentServer(...args);
+    return startConsentServer(page, readAnswer);
   } catch (cause) {
     throw noLocation("server-error", (cause as Error).message, { cause });
   }
 }
 
 // Always, since an opener can succeed and still show nothing.
-function printUrl(url: string): void {
+export function printUrl(url: string): void {
   console.error("To share your location, open this page if no browser shows it: %s", url);
 }

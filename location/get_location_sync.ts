@@ -1,9 +1,13 @@
 import { BlockingThread } from "../internal/threads/blocking.ts";
-import type { LocationData } from "./answer.ts";
-import { LocationError, type LocationErrorKind, noLocation } from "./error.ts";
-import { type LocationOptions, withDefaults } from "./get_location.ts";
+import { type Answer, type LocationData, positionIn, readAnswer } from "./answer.ts";
+import { type ConsentServer, startConsentServer } from "./consent_server.ts";
+import { noLocation } from "./error.ts";
+import { type LocationOptions, printUrl, withDefaults } from "./get_location.ts";
+import { commandsFor, launchFirst } from "./launch.ts";
+import type { Page } from "./page.ts";
 
-type Outcome = { position: LocationData } | { kind?: LocationErrorKind; message: string };
+type Order = { page: Page } | { commands: string[][]; timeout: number };
+type Report = { url?: string; failure?: string; answer?: Answer };
 
 /** The thread keeps the time limit itself. This much later it is taken to be stuck. */
 const GRACE = 10_000;
@@ -12,33 +16,47 @@ const GRACE = 10_000;
 export function getLocationSync(
   options: Pick<LocationOptions, "template" | "timeout"> = {},
 ): LocationData {
-  const { signal, onUrl, openBrowser } = options as LocationOptions;
+  const { page, timeout, openBrowser } = withDefaults(options);
+  const { signal, onUrl } = options as LocationOptions;
   if (signal !== undefined || onUrl !== undefined) {
     throw new TypeError("Cannot use signal or onUrl while the thread is blocked: use getLocation");
   }
-  const settings = { ...withDefaults(options), openBrowser };
-  const moduleUrl = new URL("./get_location.ts", import.meta.url).href;
-  const thread = new BlockingThread(askOnThread);
+  const thread = new BlockingThread(attend, [startConsentServer, readAnswer, launchFirst]);
   try {
-    const outcome = thread.call({ moduleUrl, settings }, settings.timeout + GRACE);
-    if (outcome === undefined) throw noLocation("timeout", "the waiting thread did not answer");
-    if ("position" in outcome) return outcome.position;
-    if (outcome.kind === undefined) throw noLocation("server-error", outcome.message);
-    throw new LocationError(outcome.kind, outcome.message);
+    // With no limit, since the person may be asked for a permission.
+    const { url, failure } = thread.call({ page }, Infinity) ?? {};
+    if (url === undefined) throw noLocation("server-error", `${failure}`);
+    printUrl(url);
+    const commands = openBrowser ? commandsFor(url) : [];
+    const answer = thread.call({ commands, timeout }, timeout + GRACE)?.answer;
+    if (answer === undefined) throw noLocation("timeout", `no answer came within ${timeout} ms`);
+    return positionIn(answer);
   } finally {
     thread.close();
   }
 }
 
-/** Travels as source text. An error would lose its class on the way back, so it goes as data. */
-async function askOnThread(
-  input: { moduleUrl: string; settings: LocationOptions },
-): Promise<Outcome> {
-  try {
-    const { getLocation } = await import(input.moduleUrl);
-    return { position: await getLocation(input.settings) };
-  } catch (error) {
-    const { kind, message } = error as LocationError;
-    return { kind, message };
-  }
+/** The thread's side: it is told to serve, and then to wait. It travels as source text. */
+function attend(
+  start: typeof startConsentServer,
+  read: typeof readAnswer,
+  launch: typeof launchFirst,
+): (order: Order) => Promise<Report> {
+  let server: ConsentServer;
+  return async (order) => {
+    if ("page" in order) {
+      try {
+        server = start(order.page, read);
+        return { url: server.url };
+      } catch (error) {
+        return { failure: (error as Error).message };
+      }
+    }
+    const answer = new Promise<Answer | undefined>((resolve) => {
+      server.answer.then(resolve);
+      if (order.timeout !== Infinity) setTimeout(() => resolve(undefined), order.timeout);
+    });
+    launch(order.commands, answer);
+    return { answer: await answer.finally(server.stop) };
+  };
 }

@@ -24,13 +24,28 @@ function spell(entry: string, url: string): string[][] {
   return words[0] === entry ? [[entry, url]] : [[entry, url], [...words, url]];
 }
 
-/** Starts the first command that can be started. It outlives the script and does not hold it. */
-export function launchBrowser(url: string): void {
-  for (const [command, ...args] of browserCommands(url, Deno.build.os, readEnv)) {
+/** The entries of BROWSER, and then the platform's own openers. */
+export function commandsFor(url: string): string[][] {
+  const { os } = Deno.build;
+  const usual = browserCommands(url, os, (name) => name === "BROWSER" ? undefined : readEnv(name));
+  return readEnv("BROWSER")?.trim() ? [...browserCommands(url, os, readEnv), ...usual] : usual;
+}
+
+/**
+ * Starts the commands in turn, until one does not fail at once or `ended` settles. That one outlives
+ * the script and does not hold it. This travels as source text.
+ */
+export async function launchFirst(commands: string[][], ended: Promise<unknown>): Promise<void> {
+  let isOver = false;
+  ended.catch(() => {}).then(() => isOver = true);
+  for (const [command = "", ...args] of commands) {
     try {
       const quiet = { stdin: "null", stdout: "null", stderr: "null" } as const;
-      new Deno.Command(command!, { args, ...quiet, detached: true }).spawn().unref();
-      return;
+      const startedAt = Date.now();
+      const child = new Deno.Command(command, { args, ...quiet, detached: true }).spawn();
+      child.unref();
+      // A browser that fails later was seen, and perhaps closed on purpose.
+      if ((await child.status).success || isOver || Date.now() - startedAt > 5000) return;
     } catch {
       // Missing or not allowed. The caller has shown the address, so the person can open it.
     }

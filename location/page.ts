@@ -1,11 +1,16 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { reply } from "../server/reply.ts";
+
 import { utf8 } from "../veil/bytes.ts";
 import { CONTROLS, SCRIPT } from "./page_script.ts";
 import { STYLE } from "./page_style.ts";
 import type { PageTemplate } from "./template.ts";
 
-export function pageReply(template: PageTemplate): Response {
+export interface Page {
+  html: string;
+  headers: Record<string, string>;
+}
+
+export function renderPage(template: PageTemplate): Page {
   const { before, after, isCustom } = template["~page"];
   // A custom page may have styles, scripts and images of its own.
   const limits = isCustom ? [] : [
@@ -16,8 +21,10 @@ export function pageReply(template: PageTemplate): Response {
     "base-uri 'none'",
     "form-action 'none'",
   ];
-  return reply.html(`${before}${CONTROLS}<script>${SCRIPT}</script>${after}`, {
+  return {
+    html: `${before}${CONTROLS}<script>${SCRIPT}</script>${after}`,
     headers: {
+      "content-type": "text/html; charset=utf-8",
       "content-security-policy": [...limits, "frame-ancestors 'none'"].join("; "),
       "x-frame-options": "DENY",
       "x-content-type-options": "nosniff",
@@ -25,7 +32,7 @@ export function pageReply(template: PageTemplate): Response {
       // The address holds the token. Under "no-referrer" some browsers would send `Origin: null`.
       "referrer-policy": "same-origin",
     },
-  });
+  };
 }
 
 function hashSource(text: string): string {

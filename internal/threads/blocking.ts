@@ -7,19 +7,27 @@ import {
   threads,
 } from "./thread.ts";
 
+type Helper = (...args: never[]) => unknown;
+
 type Outcome<T> = { value: T } | { error: unknown };
 
 /** Calls an async function on another thread and blocks until it settles. */
-export class BlockingThread<Input, Output> {
+export class BlockingThread<Input, Output, Helpers extends Helper[] = Helper[]> {
   readonly #thread: Thread;
   readonly #port: Port;
   readonly #done = new Int32Array(new SharedArrayBuffer(4));
 
-  /** `work` travels as source text: it may use globals and its argument only. */
-  constructor(work: (input: Input) => Promise<Output>) {
+  /**
+   * `start` runs once, and gives the function to call. It and the helpers travel as source text:
+   * they may use globals and their arguments only.
+   */
+  constructor(start: (...helpers: Helpers) => (input: Input) => Promise<Output>, helpers: Helpers) {
     const { port1, port2 } = new (threads().MessageChannel)();
     const data = { port: port2, done: this.#done };
-    this.#thread = startThread(serveCalls<Input>, data, { helpers: [work], ports: [port2] });
+    this.#thread = startThread(serveCalls<Input, Helpers>, data, {
+      helpers: [start, ...helpers],
+      ports: [port2],
+    });
     this.#port = port1;
     this.#thread.unref();
     this.#port.unref();
@@ -50,11 +58,13 @@ export class BlockingThread<Input, Output> {
   }
 }
 
-function serveCalls<Input>(
+function serveCalls<Input, Helpers extends Helper[]>(
   _threads: Threads,
   { port, done }: { port: Port; done: Int32Array },
-  work: (input: Input) => Promise<unknown>,
+  start: (...helpers: Helpers) => (input: Input) => Promise<unknown>,
+  ...helpers: Helpers
 ): void {
+  const work = start(...helpers);
   port.on("message", async ([input]: Parcel<Input>) => {
     try {
       port.postMessage(new Set([{ value: await work(input!) }]));

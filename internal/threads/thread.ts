@@ -41,6 +41,15 @@ export function threads(): Threads {
 }
 
 /**
+ * A bundler that keeps names wraps each named function in a call to a helper of its own, which the
+ * thread would lack. The source text of this one shows what that helper is called.
+ */
+function namingProbe(): unknown {
+  const named = (): void => {};
+  return [named, named];
+}
+
+/**
  * Runs `main(threads, data, ...helpers)` on a new thread. The functions travel as source text, so
  * they may use globals and their arguments only. In return nothing is loaded from a file or a
  * registry, and no permission is needed.
@@ -50,8 +59,12 @@ export function startThread<Data, Helpers extends ((...args: never[]) => unknown
   data: Data,
   options: { helpers: Helpers; ports?: Port[] },
 ): Thread {
-  const source = `const threads = process.getBuiltinModule("node:worker_threads");
-    (${main})(threads, threads.workerData, ${options.helpers.join(", ")});`;
+  const naming = /([\w$]+)\(\(\)\s*=>\s*\{\s*\},/.exec(String(namingProbe))?.[1];
+  const source = `${naming ? `const ${naming} = (value) => value;` : ""}
+    ((run, helpers) => {
+      const threads = process.getBuiltinModule("node:worker_threads");
+      run(threads, threads.workerData, ...helpers);
+    })(${main}, [${options.helpers.join(", ")}]);`;
   const transferList = options.ports ?? [];
   return new (threads().Worker)(source, { eval: true, workerData: data, transferList });
 }

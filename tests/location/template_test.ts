@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { PageTemplate } from "../../location/mod.ts";
-import { pageReply } from "../../location/page.ts";
+import { renderPage } from "../../location/page.ts";
 
 Deno.test("a custom page needs exactly one mark in its text", () => {
   assertThrows(() => PageTemplate.Custom("<p>"), TypeError, "has 0");
@@ -9,10 +9,10 @@ Deno.test("a custom page needs exactly one mark in its text", () => {
   assertThrows(() => PageTemplate.Default({ title: 1 as never }), TypeError, "title");
 });
 
-Deno.test("braces in styles, scripts, comments and attributes are left as they are", async () => {
+Deno.test("braces in styles, scripts, comments and attributes are left as they are", () => {
   const before = `<STYLE a>p{}</style ><!-- {} --><p title='>{}' id="{}">$& a < b `;
   const after = "<script>x = {}</script>$'";
-  const html = await pageReply(PageTemplate.Custom(`${before}{}${after}`)).text();
+  const { html } = renderPage(PageTemplate.Custom(`${before}{}${after}`));
   assertEquals(html.slice(0, before.length + 7), `${before}<button`);
   assert(html.endsWith(after));
 });
