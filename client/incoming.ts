@@ -6,13 +6,13 @@ import { decodePlaintext } from "../veil/messagepack/decode.ts";
 import { SerializationError } from "../veil/error.ts";
 import { PROOF_HEADER, replyData, SEALED_TYPE } from "../internal/wire/exchange.ts";
 import { parseJson } from "../veil/json/parse.ts";
-import { decodeText, isJsonType } from "../internal/wire/media_type.ts";
+import { keyHint } from "../veil/key.ts";
+import { decodeText, isJsonType, isTextType } from "../internal/wire/media_type.ts";
 import { type Call, failedTo } from "./call.ts";
 import { ClientError, type ClientErrorKind } from "./error.ts";
 import type { Sealing } from "./outgoing.ts";
 import type { Received } from "./transfer.ts";
 
-const TEXT_TYPE = /^\s*text\/|[/+]xml\s*(?:;|$)|;\s*charset=/i;
 const MAX_DETAIL_LENGTH = 300;
 
 export class Incoming {
@@ -56,16 +56,16 @@ export class Incoming {
   #parse(body: Bytes): unknown {
     const type = this.#contentType;
     if (isJsonType(type)) return body.length === 0 ? undefined : parseJson(decodeText(body, type));
-    if (TEXT_TYPE.test(type ?? "")) return decodeText(body, type);
+    if (isTextType(type)) return decodeText(body, type);
     return body.length === 0 ? undefined : body;
   }
 
   #statusError(): ClientError {
     const { status, body: bytes } = this.#reply;
     const reason = `the server answered ${status}`;
-    if (this.#sealing && bytes?.length && this.#contentType === SEALED_TYPE) {
-      return this.#error("status", reason, { body: this.#open(this.#sealing, "body", bytes) });
-    }
+    // Its type is no guide: anyone on the way can set that, and a proxy's own failure may have it.
+    const opened = bytes && this.#tryOpen("body", bytes);
+    if (opened !== undefined) return this.#error("status", reason, { body: opened });
     const body = bytes?.length ? this.#parseLeniently(bytes) : undefined;
     const problem: { detail?: unknown; sealed?: unknown } = Object(body);
     const errors = this.#openToken("problem", problem.sealed);
@@ -97,7 +97,10 @@ export class Incoming {
     if (status < 400) return "a sealed request is never redirected";
     const serverTime = this.#openToken("proof", headers[PROOF_HEADER]);
     const sentAt = this.#sealing.binding?.sentAt;
-    if (typeof serverTime !== "number" || sentAt === undefined) return undefined;
+    if (typeof serverTime !== "number" || sentAt === undefined) {
+      const hint = status === 403 ? keyHint(this.#sealing.keys) : "";
+      return hint ? `the sealed request was refused${hint}` : undefined;
+    }
     const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
     return serverTime < sentAt
       ? `this machine's clock is ${seconds} s ahead of the server's`
@@ -107,10 +110,15 @@ export class Incoming {
   /** The value in a token, or `undefined` if there is none that belongs to this exchange. */
   #openToken(part: "proof" | "problem", token: unknown): unknown {
     const blob = typeof token === "string" ? fromBase64Url(token) : undefined;
+    return blob && this.#tryOpen(part, blob);
+  }
+
+  #tryOpen(part: "body" | "proof" | "problem", blob: Bytes): unknown {
     try {
-      return this.#sealing && blob && this.#open(this.#sealing, part, blob);
-    } catch {
-      return undefined;
+      return this.#sealing && this.#open(this.#sealing, part, blob);
+    } catch (error) {
+      if (((error as Error).cause as SerializationError)?.kind === "cipher") return undefined;
+      throw error;
     }
   }
 

@@ -47,10 +47,10 @@ export type Found<Server, Verb, Path> = Table<Server, Verb>[Path & keyof Table<S
 export type ContractOf<Types, Verb> = Types extends
   Endpoint<unknown, infer Path extends string, infer Body, infer Query, infer Answer> ? {
     params: keyof Params<Path> extends never ? never : Params<Path, string | number | bigint>;
-    json: InputOf<Body, "plain">;
-    encryption: InputOf<Body, "sealed">;
-    query: InputOf<Query, "plain">;
-    encryptedQuery: InputOf<Query, "sealed">;
+    json: AsJson<InputOf<Body, "plain">>;
+    encryption: Exclude<InputOf<Body, "sealed">, undefined>;
+    query: AsFields<InputOf<Query, "plain">>;
+    encryptedQuery: Exclude<InputOf<Query, "sealed">, undefined>;
     result: Verb extends "HEAD" ? undefined
       : ResultOf<Answer, [Extract<Body | Query, Payload<"sealed">>] extends [never] ? false : true>;
   }
@@ -60,13 +60,46 @@ export type ContractOf<Types, Verb> = Types extends
 export type InputOf<Part, Form> = Part extends Payload<Form, infer Input> ? Input : never;
 
 /**
+ * The part of a type that JSON can carry to a schema.
+ * @internal
+ */
+export type AsJson<Value> = unknown extends Value ? Value
+  : Value extends string | number | boolean | bigint | null | undefined | Date ? Value
+  : Value extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBufferView
+    ? never
+  : Value extends { toJSON(): unknown } | ((...args: never[]) => unknown) ? Value
+  : Value extends readonly (infer Item)[]
+    ? Item[] extends Value ? readonly AsJson<Exclude<Item, undefined>>[] : Value
+  : { [Key in keyof Value]: AsJson<Value[Key]> };
+
+/**
+ * The part of a type that a query can spell: no `null`, and nothing nested.
+ * @internal
+ */
+export type AsFields<Value> = unknown extends Value ? Value
+  : Value extends object ? { [Key in keyof Value]: AsField<Value[Key]> }
+  : never;
+
+/** @internal */
+export type AsField<Value> = unknown extends Value ? Value
+  : Value extends Spelled | undefined | readonly Spelled[] ? Value
+  : Value extends readonly (infer Item)[] ? (unknown extends Item ? Item : Extract<Item, Spelled>)[]
+  : never;
+
+/** @internal */
+export type Spelled = string | number | boolean | bigint | Date;
+
+/**
  * The parts that must be given before the call can be sent.
  * @internal
  */
 export type Needed<Types> = Types extends
   Endpoint<unknown, infer Path extends string, infer Body, infer Query> ?
     | (Record<never, never> extends Params<Path> ? never : "params")
-    | (Body extends Payload ? "body" : never)
+    | (Body extends Payload<"plain", infer Input>
+      ? unknown extends Input ? "body" : undefined extends Input ? never : "body"
+      : Body extends Payload ? "body"
+      : never)
     | (Query extends Payload<"plain", infer Input> ? Record<never, never> extends Input ? never
       : "query"
       : Query extends Payload ? "query"

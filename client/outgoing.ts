@@ -13,7 +13,7 @@ import {
   requestQueryData,
   SEALED_TYPE,
 } from "../internal/wire/exchange.ts";
-import { assertJson } from "../veil/json/parse.ts";
+import { requestJson } from "../veil/json/write.ts";
 import type { Keyring } from "../veil/key.ts";
 import { type Call, failedTo, type Part } from "./call.ts";
 import { ClientError } from "./error.ts";
@@ -46,7 +46,9 @@ export function prepare(call: Call): () => Outgoing {
   const { settings, body, query } = call;
   const resolved = resolvePath(call.path, call.params);
   const search = joinQuery(resolved.query, query?.kind === "plain" ? formatQuery(query.value) : "");
-  const json = body?.kind === "plain" ? encoded(call, toJson, body.value) : undefined;
+  const json = body?.kind === "plain" && body.value !== undefined
+    ? encoded(call, requestJson, body.value)
+    : undefined;
   const plain: Outgoing = {
     url: settings.base + resolved.path + (search && `?${search}`),
     headers: json === undefined
@@ -111,11 +113,6 @@ function sealed(
 
 function joinQuery(first: string, second: string): string {
   return first && second ? `${first}&${second}` : first || second;
-}
-
-function toJson(value: unknown): string {
-  assertJson(value);
-  return JSON.stringify(value);
 }
 
 function encoded<T>(call: Call, encode: (value: unknown) => T, value: unknown): T {

@@ -27,5 +27,17 @@ export function retryDelay(call: Call, outcome: Outcome, retriesMade: number): n
 /** Seconds or a date (RFC 9110, section 10.2.3), as milliseconds from now. */
 function retryAfter(header: string): number {
   if (/^\d+$/.test(header)) return Number(header) * 1000;
-  return header.endsWith("GMT") ? Math.max(0, Date.parse(header) - Date.now()) || 0 : 0;
+  return Math.max(0, parseHttpDate(header) - Date.now()) || 0;
+}
+
+/** Its three forms (RFC 9110, section 5.6.7) are all in GMT, though that of asctime does not say so. */
+function parseHttpDate(text: string): number {
+  if (/^\w{3} \w{3} [ \d]\d [\d:]{8} \d{4}$/.test(text)) return Date.parse(`${text} GMT`);
+  // A year of two digits is the latest that is no more than 50 years ahead.
+  const latest = new Date().getUTCFullYear() + 50;
+  const full = text.replace(
+    /-(\w{3})-(\d\d) /,
+    (_, month, year) => ` ${month} ${latest - (latest - year) % 100} `,
+  );
+  return text.endsWith("GMT") ? Date.parse(full) : NaN;
 }

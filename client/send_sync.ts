@@ -7,7 +7,7 @@ import { type Outcome, type Transfer, transfer } from "./transfer.ts";
 /** The thread keeps the time limit itself. This much later it is taken to be stuck. */
 const GRACE = 5000;
 
-let thread: BlockingThread<Transfer, Outcome> | undefined;
+let thread: BlockingThread<Transfer, Outcome, [typeof transfer]> | undefined;
 
 export function sendSync(call: Call): unknown {
   const obstacle = findObstacle(call);
@@ -20,7 +20,7 @@ export function sendSync(call: Call): unknown {
 }
 
 function block(request: Transfer): Outcome {
-  thread ??= new BlockingThread(transfer);
+  thread ??= new BlockingThread((work: typeof transfer) => work, [transfer]);
   const outcome = thread.call(request, request.timeout + GRACE);
   if (outcome === undefined) thread = undefined;
   return outcome ?? { failure: "timeout" };

@@ -74,12 +74,26 @@ export function transfer(request: Transfer, local: LocalOptions = {}): Promise<O
     return length === bytes.length ? bytes : bytes.slice(0, length);
   }
 
+  // When a reused connection closes, Deno sends the request again unless its body is a stream.
+  // It treats a Blob as one, and still states its length; but not that of an empty one.
+  async function sendOnce(init: RequestInit): Promise<Response> {
+    const mayRepeat = (method !== "POST" && method !== "PATCH") || typeof Deno === "undefined";
+    if (mayRepeat) return await send(url, init);
+    if (body?.length) return await send(url, { ...init, body: new Blob([body]) });
+    const client = Deno.createHttpClient({});
+    try {
+      return await send(url, { ...init, client } as RequestInit);
+    } finally {
+      client.close();
+    }
+  }
+
   async function exchange(): Promise<Received> {
     // A raw reply's body outlives this function, and the caller's signal must still reach it.
     const signal = raw && callerSignal
       ? AbortSignal.any([controller.signal, callerSignal])
       : controller.signal;
-    const response = await send(url, { method, headers, body, redirect, signal });
+    const response = await sendOnce({ method, headers, body, redirect, signal });
     const received: Received = { status: response.status, headers: {} };
     for (const name of request.wanted) received.headers[name] = response.headers.get(name);
     if (raw) received.response = response;

@@ -2,6 +2,7 @@ import { typeName } from "../veil/bytes.ts";
 import { checkCount } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
+import { assertOptions, assertType } from "../veil/options.ts";
 import type { Context } from "./context.ts";
 import type { Input } from "./input/declared.ts";
 import { mayHaveBody } from "./request/source.ts";
@@ -77,6 +78,8 @@ export type Finished<D extends Draft, Result> = Route<
  * Builders are immutable, so one can be the start of several routes.
  */
 export class ServerMechanism<D extends Draft = Draft> {
+  /** For the type checker only: a builder is not yet a route. */
+  declare readonly "~types"?: "end this route with .onconnect(handler)";
   readonly #declared: Declaration;
 
   private constructor(declared: Declaration) {
@@ -180,6 +183,7 @@ export class ServerMechanism<D extends Draft = Draft> {
 
   /** Describes the route for `openApi`. */
   describe(description: RouteDescription): ServerMechanism<D> {
+    assertOptions(description, "summary");
     assertSchema(description.reply);
     return this.#with({ description: { ...this.#declared.description, ...description } });
   }
@@ -236,6 +240,8 @@ function sealedInput(key: SerializationKey, schema: unknown, options?: SealedOpt
     Object.entries(schema).every(([name, value]) => name === "strict" && !isSchema(value));
   if (isOptions) return sealedInput(key, undefined, schema);
   assertSchema(schema);
+  assertOptions(options, "strict");
+  assertType(options?.strict, "boolean", "strict");
   return { kind: "sealed", schema, keys: toKeyring(key), strict: Boolean(options?.strict) };
 }
 

@@ -28,13 +28,8 @@ export type { Listener, StopOptions } from "./serving/listener.ts";
 export { type SealedOptions, ServerMechanism } from "./mechanism.ts";
 export type { Middleware } from "./middleware/middleware.ts";
 export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi/document.ts";
-export {
-  MemoryReplayStore,
-  type RedisClient,
-  RedisReplayStore,
-  type ReplayOptions,
-  type ReplayStore,
-} from "./sealed/replay.ts";
+export { MemoryReplayStore, type ReplayOptions, type ReplayStore } from "./sealed/replay.ts";
+export { type RedisClient, RedisReplayStore } from "./sealed/redis_store.ts";
 export { type Replies, reply, type ReplyInit } from "./reply.ts";
 export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";

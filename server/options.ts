@@ -1,8 +1,10 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
+import { assertOptions, assertType } from "../veil/options.ts";
+import { Budget } from "./request/budget.ts";
 import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
 import type { RefusalReason, SealedPolicy } from "./sealed/policy.ts";
-import { MemoryReplayStore, type ReplayOptions } from "./sealed/replay.ts";
+import { type ReplayOptions, replaySettings } from "./sealed/replay.ts";
 import { normalizePath } from "./request/target.ts";
 
 /** Options of a server. */
@@ -17,10 +19,21 @@ export interface ServerOptions {
    * @default {30000}
    */
   bodyTimeout?: number;
+  /**
+   * The most values in one JSON or sealed body, containers included. Past it the answer is 413.
+   * @default {2000000}
+   */
+  valueLimit?: number;
+  /**
+   * The bytes that all bodies being held may have together. Past it, large bodies wait for up to
+   * `bodyTimeout`, and then get a 503.
+   * @default {134217728}
+   */
+  bodyBudget?: number;
   /** Gets the error behind each 500, and each failure of the replay store. By default it is logged. */
   onError?: (error: unknown, context: Context) => unknown;
-  /** Gets the reason for each 403 of a sealed route, which the caller is not told. */
-  onRefused?: (reason: RefusalReason, context: Context) => unknown;
+  /** Gets the reason why a sealed request was refused, and a sentence on it for the log. */
+  onRefused?: (reason: RefusalReason, context: Context, detail: string) => unknown;
   /** Makes all sealed routes strict, and accepts each of their requests once. */
   replay?: ReplayOptions;
   /** The path prefix, such as `"/api"`, that clients send and a proxy strips. */
@@ -36,6 +49,10 @@ export interface Settings {
 }
 
 export function toSettings(options: ServerOptions): Settings {
+  assertOptions(options, "bodyLimit");
+  assertType(options.onError, "function", "onError");
+  assertType(options.onRefused, "function", "onRefused");
+  const { valueLimit = 2_000_000, bodyBudget = 128 * 1024 * 1024 } = options;
   const { bodyLimit = 16 * 1024 * 1024, bodyTimeout = 30_000, publicPrefix = "/" } = options;
   if (!/^\/[^?#]*$/.test(publicPrefix)) {
     throw new TypeError('Cannot use publicPrefix: expected a path such as "/api"');
@@ -44,14 +61,13 @@ export function toSettings(options: ServerOptions): Settings {
   const limits = {
     bodyLimit: checkCount(bodyLimit, "bodyLimit"),
     bodyTimeout: checkDuration(bodyTimeout, "bodyTimeout"),
+    valueLimit: checkCount(valueLimit, "valueLimit", 1),
+    budget: new Budget(checkCount(bodyBudget, "bodyBudget", 1)),
   };
   const policy = {
     onError,
     onRefused: contained(options.onRefused),
-    replay: options.replay && {
-      window: checkCount(options.replay.window ?? 30_000, "replay.window", 1),
-      store: options.replay.store ?? new MemoryReplayStore(),
-    },
+    replay: options.replay ? replaySettings(options.replay) : undefined,
     publicPrefix: normalizePath(publicPrefix).replace(/\/+$/, ""),
   };
   return { limits, policy, onError };
@@ -61,12 +77,12 @@ function logError(error: unknown, context: Context): void {
   console.error("Cannot answer a request for %s:", context.path, error);
 }
 
-function contained<T>(
-  hook: ((value: T, context: Context) => unknown) | undefined,
-): (value: T, context: Context) => void {
-  return async (value, context) => {
+function contained<Args extends unknown[]>(
+  hook: ((...args: Args) => unknown) | undefined,
+): (...args: Args) => void {
+  return async (...args) => {
     try {
-      await hook?.(value, context);
+      await hook?.(...args);
     } catch (error) {
       console.error("A server hook threw:", error);
     }

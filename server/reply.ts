@@ -1,5 +1,6 @@
 import { typeName } from "../veil/bytes.ts";
-import { assertJson } from "../veil/json/parse.ts";
+import { assertOptions } from "../veil/options.ts";
+import { assertJson } from "../veil/json/write.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/wire/endpoint.ts";
 import { sealedReply } from "./sealed/reply.ts";
@@ -50,6 +51,7 @@ export interface Replies {
 /** Makes replies. A handler may also return any other `Response`. */
 export const reply: Replies = Object.assign(() => markWhole(new Response()), {
   status(code: number, init?: ReplyInit): Response {
+    assertOptions(init, "headers");
     return markWhole(new Response(null, { status: code, headers: init?.headers }));
   },
   json(value: unknown, init?: ReplyInit): Response {
@@ -60,6 +62,7 @@ export const reply: Replies = Object.assign(() => markWhole(new Response()), {
     return markWhole(new Response(checkText(text), init));
   },
   html(html: string, init?: ReplyInit): Response {
+    assertOptions(init, "status");
     const headers = new Headers(init?.headers);
     if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
     return markWhole(new Response(checkText(html), { status: init?.status, headers }));

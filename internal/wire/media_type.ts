@@ -7,6 +7,16 @@ export function isJsonType(contentType: string | null): boolean {
     /^\s*application\/(?:[^\s;]+\+)?json\s*(?:;|$)/i.test(contentType ?? "");
 }
 
+/** Types of source text that lie outside `text/`. They are read as text if they name a charset. */
+const SOURCE_TYPE =
+  /^\s*application\/(?:\S+\+|x-)?(?:(?:java|ecma|type)script|ndjson|jsonl|json-seq|yaml|toml|sql|sh|csv|graphql|jwt|www-form-urlencoded)\s*;.*charset=/i;
+
+/** A charset alone says nothing: some servers add one to images too. */
+export function isTextType(contentType: string | null): boolean {
+  const type = contentType ?? "";
+  return /^\s*text\/|^[^;]*[/+]xml\s*(?:;|$)/i.test(type) || SOURCE_TYPE.test(type);
+}
+
 /**
  * Decodes text by its byte order mark, else its charset, else as UTF-8. Never gives U+FFFD for
  * bad bytes: throws a `SyntaxError`, or a `RangeError` for an unknown charset, with a clause.

@@ -1,106 +1,104 @@
-// A query is all text. Each field gets a list of readings (text, number, boolean, a list of
-// those...), narrowed by the schema's hints; a field that the schema refuses moves to its next.
+// Turns the fields of a query or a form into a value, by what the schema declares, and checks it.
 
-import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { losesPrecision } from "../../veil/json/parse.ts";
-import { issueKeys } from "../../veil/schema/standard.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { type Hints, hintsOf } from "./query_hints.ts";
-import { parseQuery } from "../request/target.ts";
+import { shapeOf } from "../../veil/schema/read_shape.ts";
+import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../veil/schema/shape.ts";
+import { issueKeys, type Issues, type Schema } from "../../veil/schema/standard.ts";
+import { ABSENT, asSent, readingOfAbsent, type Readings, readingsOf } from "./readings.ts";
 import { validate, type Validation } from "./validate.ts";
 
-/** Each gives `undefined` for text that does not spell its type exactly. */
-const READERS: Record<string, (text: string) => unknown> = {
-  string: (text) => text,
-  number: (text) =>
-    /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(text) && !losesPrecision(text) ? Number(text) : undefined,
-  boolean: (text) => text === "true" ? true : text === "false" ? false : undefined,
-  bigint: (text) => /^-?\d{1,100}$/.test(text) ? BigInt(text) : undefined,
-  date: readDate,
-};
+export type Fields = Map<string, string[]>;
 
-const UNKNOWN = ["?", "?[]"];
+/** The fields, as one branch of a union of objects would read them. */
+interface Branch {
+  readings: Map<string, Readings>;
+  misfits: number;
+  /** Whether a refusal that names no field may yet be about one. */
+  isVague: boolean;
+}
 
 /** Bounds the work for a schema that reports one field at a time. */
 const MAX_ROUNDS = 32;
 
-const hintsBySchema = new WeakMap<StandardSchemaV1, Hints>();
-
-export function readQuery(
-  query: string,
-  schema: StandardSchemaV1 | undefined,
-): MaybePromise<Validation> {
-  const fields = [...parseQuery(query)];
+export function readFields(fields: Fields, schema: Schema | undefined): MaybePromise<Validation> {
   if (schema === undefined) {
-    return { value: Object.fromEntries(fields.map(([name, texts]) => [name, asSent(texts)])) };
+    return { value: Object.fromEntries(Array.from(fields, ([name, all]) => [name, asSent(all)])) };
   }
-  if (!hintsBySchema.has(schema)) hintsBySchema.set(schema, hintsOf(schema));
-  const hints = hintsBySchema.get(schema)!;
-  const readings = new Map<string, unknown[]>();
-  for (const [name, texts] of fields) {
-    readings.set(name, readingsOf(texts, hints.get(name) ?? UNKNOWN));
-  }
-  // An empty list has no spelling in a query, so a list that must be there may be absent.
-  for (const [name, types] of hints) {
-    if (!readings.has(name) && types.every(isList)) readings.set(name, [undefined, []]);
-  }
-  return attempt(schema, readings, MAX_ROUNDS);
+  const shape = shapeOf(schema);
+  const objects = shape.objects;
+  const isVague = objects.length !== 1;
+  const branches = (objects.length > 0 ? objects : [openObject(shape)])
+    .map((object) => readBranch(fields, object, isVague))
+    .sort((a, b) => a.misfits - b.misfits);
+  return tryBranches(schema, branches, 0);
 }
 
-function attempt(
-  schema: StandardSchemaV1,
-  readings: Map<string, unknown[]>,
-  rounds: number,
-): MaybePromise<Validation> {
-  const entries = Array.from(readings, ([name, values]) => [name, values[0]]);
-  const value = Object.fromEntries(entries.filter((entry) => entry[1] !== undefined));
-  return andThen(validate(schema, value), (result) => {
-    if (!result.issues || rounds === 0) return result;
-    const refused = new Set(Array.from(result.issues, (issue) => issueKeys(issue).at(0)));
-    // A union of objects may blame no field at all.
-    const suspects = refused.has(undefined) ? [...readings.keys()] : [...refused];
-    const open = suspects.map((name) => readings.get(name as string) ?? [])
-      .filter((values) => values.length > 1);
-    for (const values of open) values.shift();
-    return open.length === 0 ? result : attempt(schema, readings, rounds - 1);
+function openObject(shape: Shape): ObjectOption {
+  return { kind: "object", fields: new Map(), rest: shape.has("any") ? ANY : OPAQUE };
+}
+
+function readBranch(fields: Fields, object: ObjectOption, isVague: boolean): Branch {
+  const readings = new Map<string, Readings>();
+  for (const [sent, values] of fields) {
+    // As axios, jQuery and PHP spell a list.
+    const isList = !object.fields.has(sent) && sent.endsWith("[]") &&
+      (object.fields.has(sent.slice(0, -2)) || object.rest?.has("list") === true);
+    const name = isList ? sent.slice(0, -2) : sent;
+    if (!isList && readings.has(name)) continue;
+    const field = { values: isList ? [...fields.get(name) ?? [], ...values] : values, isList };
+    const shape = object.fields.get(name) ?? object.rest;
+    readings.set(name, shape ? readingsOf(field, shape) : { values: [asSent(values)], fit: true });
+  }
+  for (const [name, shape] of object.fields) {
+    if (!readings.has(name)) readings.set(name, readingOfAbsent(shape));
+  }
+  let misfits = 0;
+  for (const { fit } of readings.values()) if (!fit) misfits++;
+  return { readings, misfits, isVague };
+}
+
+/** If none passes, the refusal is that of the branch which fits best. */
+function tryBranches(schema: Schema, branches: Branch[], at: number): MaybePromise<Validation> {
+  const branch = branches[at];
+  if (branch === undefined) return { issues: [] };
+  const result = at === 0 ? attempt(schema, branch, 0) : guarded(() => attempt(schema, branch, 0));
+  return andThen(result, (result) => {
+    if (!result.issues) return result;
+    return andThen(tryBranches(schema, branches, at + 1), (next) => next.issues ? result : next);
   });
 }
 
-/** The last reading is the one that a 400 will describe, so it is the likeliest meant. */
-function readingsOf(texts: string[], types: readonly string[]): unknown[] {
-  const readings: unknown[] = [];
-  for (const type of types) {
-    if (!isList(type) && texts.length > 1) continue;
-    const itemType = isList(type) ? type.slice(0, -2) : type;
-    const readers = itemType === "?" ? [...Object.values(READERS), guess] : [READERS[itemType]];
-    for (const read of readers) {
-      const items = texts.map((text) => read?.(text));
-      if (!items.includes(undefined)) readings.push(isList(type) ? items : items[0]);
-    }
+/** Runs the schema. It runs again only if it refused a field that has another reading. */
+function attempt(schema: Schema, branch: Branch, round: number): MaybePromise<Validation> {
+  const entries = Array.from(branch.readings, ([name, { values }]) => [name, values[0]] as const);
+  const value = Object.fromEntries(entries.filter((entry) => entry[1] !== ABSENT));
+  return andThen(validate(schema, value), (result) => {
+    if (!result.issues || round === MAX_ROUNDS || !moveOn(branch, result.issues)) return result;
+    const next = guarded(() => attempt(schema, branch, round + 1));
+    return andThen(next, (next) => next.issues?.length === 0 ? result : next);
+  });
+}
+
+/** Moves each refused field to its next reading. Says whether there was one. */
+function moveOn({ readings, isVague }: Branch, issues: Issues): boolean {
+  const refused = new Set(Array.from(issues, (issue) => issueKeys(issue).at(0)));
+  const suspects = isVague && refused.has(undefined) ? [...readings.keys()] : [...refused];
+  const open = suspects.map((name) => readings.get(name as string)?.values ?? [])
+    .filter((values) => values.length > 1);
+  for (const values of open) values.shift();
+  return open.length > 0;
+}
+
+/** A step that was written for text may throw at a guess. That only rules the guess out. */
+function guarded(run: () => MaybePromise<Validation>): MaybePromise<Validation> {
+  const ruleOut = (error: unknown): Validation => {
+    if (error instanceof TypeError) return { issues: [] };
+    throw error;
+  };
+  try {
+    const result = run();
+    return result instanceof Promise ? result.catch(ruleOut) : result;
+  } catch (error) {
+    return ruleOut(error);
   }
-  if (readings.length === 1) return readings;
-  const items = types.length === 1 && readings.length === 0 ? texts : texts.map(guess);
-  return [...readings, types.every(isList) ? items : asSent(items)];
-}
-
-function isList(type: string): boolean {
-  return type.endsWith("[]");
-}
-
-function asSent(items: unknown[]): unknown {
-  return items.length === 1 ? items[0] : items;
-}
-
-function guess(text: string): unknown {
-  return READERS.number!(text) ?? READERS.boolean!(text) ?? text;
-}
-
-/** A day, or a time with its zone (RFC 3339). `Date` alone would turn 30 February into March. */
-function readDate(text: string): Date | undefined {
-  if (!/^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/.test(text)) {
-    return undefined;
-  }
-  const date = new Date(text);
-  const dayExists = new Date(text.slice(0, 10)).getUTCDate() === Number(text.slice(8, 10));
-  return dayExists && !Number.isNaN(date.getTime()) ? date : undefined;
 }

@@ -6,10 +6,11 @@ import { NO_BYTES } from "../../veil/bytes.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { SealedRequest } from "../sealed/request.ts";
+import { parseQuery } from "../request/target.ts";
 import type { Input, Inputs } from "./declared.ts";
-import { checkJsonHeaders, parseJsonBody } from "./json_body.ts";
-import { readQuery } from "./query.ts";
-import { mismatch, validate, type Validation } from "./validate.ts";
+import { readFields } from "./fields.ts";
+import { checkJsonHeaders, readJson } from "./json_body.ts";
+import { mismatch, type Validation } from "./validate.ts";
 
 interface Invocable extends Inputs {
   method: string;
@@ -57,7 +58,7 @@ function take(arrival: Arrival, part: "body" | "query"): unknown {
   const input = arrival.route[part];
   if (input === undefined) return proceed(arrival, part);
   const sealed = input.kind === "sealed" ? arrival.sealed : undefined;
-  const result = sealed ? check(input, sealed.value(part)) : readPlain(arrival, part, input);
+  const result = sealed ? sealed.read(part, input.schema) : readPlain(arrival, part, input);
   return andThen(result, (result) => {
     if (result.issues) throw sealed?.mismatch(part, result.issues) ?? mismatch(part, result.issues);
     arrival.args.push(result.value);
@@ -76,10 +77,8 @@ function readPlain(
   part: "body" | "query",
   input: Input,
 ): MaybePromise<Validation> {
-  if (part === "query") return readQuery(arrival.context.inbound.query, input.schema);
-  return check(input, parseJsonBody(arrival.bytes, arrival.contentType));
-}
-
-function check({ schema }: Input, value: unknown): MaybePromise<Validation> {
-  return schema ? validate(schema, value) : { value };
+  const { context: { inbound }, bytes, contentType, sealed } = arrival;
+  if (part === "query") return readFields(parseQuery(inbound.query), input.schema);
+  // The seal covers a bound body's bytes but not its headers, so they have no say in its reading.
+  return readJson(bytes, sealed?.isBound ? "application/json" : contentType, input.schema, inbound);
 }

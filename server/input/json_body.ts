@@ -1,35 +1,81 @@
-import { parseJson } from "../../veil/json/parse.ts";
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
-import { declaredLength, type Source } from "../request/source.ts";
+import { parseJson } from "../../veil/json/parse.ts";
+import { conform } from "../../veil/schema/conform.ts";
+import { shapeOf } from "../../veil/schema/read_shape.ts";
+import { mayContain, type Option } from "../../veil/schema/shape.ts";
+import type { Schema } from "../../veil/schema/standard.ts";
 import { HttpError } from "../http_error.ts";
+import type { Inbound } from "../request/inbound.ts";
+import { declaredLength, type Source } from "../request/source.ts";
+import { reviveJson } from "./text.ts";
+import { validate, type Validation } from "./validate.ts";
+
+const needsReviving = new WeakMap<Schema, boolean>();
 
 /** Refuses, from its headers, a body that is not JSON. Gives its Content-Type. */
-export function checkJsonHeaders(request: Source): string | null {
-  const { headers } = request;
-  const contentType = headers.get("content-type");
+export function checkJsonHeaders(source: Source): string | null {
+  const contentType = source.headers.get("content-type");
   if (!isJsonType(contentType)) {
-    if (declaredLength(request) === 0 || request.body === null) throw missing();
-    throw new HttpError(415, "The Content-Type header must be application/json or end in +json");
+    if (declaredLength(source) === 0 || source.body === null) return null;
+    // Only its end will show whether a body with neither type nor length is empty.
+    if (contentType !== null || declaredLength(source) !== undefined) throw notJson();
   }
-  const encoding = headers.get("content-encoding");
-  if (encoding !== null && encoding.toLowerCase() !== "identity") {
-    throw new HttpError(415, "The Content-Encoding header is not supported: send the body plain", {
-      headers: { "accept-encoding": "identity" },
-    });
-  }
+  checkEncoding(source);
   return contentType;
 }
 
-export function parseJsonBody(bytes: Uint8Array, contentType: string | null): unknown {
-  if (bytes.length === 0) throw missing();
+export function checkEncoding({ headers }: Source): void {
+  const encoding = headers.get("content-encoding");
+  if (encoding === null || encoding.toLowerCase() === "identity") return;
+  throw new HttpError(415, "The Content-Encoding header is not supported: send the body plain", {
+    headers: { "accept-encoding": "identity" },
+  });
+}
+
+export function readJson(
+  bytes: Uint8Array,
+  contentType: string | null,
+  schema: Schema | undefined,
+  inbound: Inbound,
+): MaybePromise<Validation> {
+  if (bytes.length === 0) return readAbsent(schema);
+  if (contentType === null) throw notJson();
+  let value: unknown;
+  let size = 0;
   try {
-    return parseJson(decodeText(bytes, contentType));
+    value = parseJson(decodeText(bytes, contentType), (count) => inbound.admitValues(size = count));
   } catch (error) {
+    if (error instanceof HttpError) throw error;
     const status = error instanceof RangeError ? 415 : 400;
     throw new HttpError(status, `The body ${(error as Error).message}`);
   }
+  return schema ? validate(schema, revive(value, schema), size) : { value };
 }
 
-function missing(): HttpError {
-  return new HttpError(400, "The body is missing: this route takes JSON");
+/** The schema says whether the body may be left out. One that takes anything says nothing. */
+function readAbsent(schema: Schema | undefined): MaybePromise<Validation> {
+  const shape = schema && shapeOf(schema);
+  const isAsked = schema && (!shape?.has("any") || shape.has("absent"));
+  return andThen(isAsked ? validate(schema, undefined) : undefined, (result) => {
+    if (result && !result.issues) return result;
+    throw new HttpError(400, "The body is missing: this route takes JSON");
+  });
+}
+
+function revive(value: unknown, schema: Schema): unknown {
+  let isNeeded = needsReviving.get(schema);
+  if (isNeeded === undefined) {
+    needsReviving.set(schema, isNeeded = mayContain(shapeOf(schema), isBeyondJson));
+  }
+  return isNeeded ? conform(value, shapeOf(schema), reviveJson) : value;
+}
+
+function isBeyondJson(option: Option): boolean {
+  return option.kind === "date" || option.kind === "bigint" ||
+    (option.kind === "literal" && typeof option.value === "bigint");
+}
+
+function notJson(): HttpError {
+  return new HttpError(415, "The Content-Type header must be application/json or end in +json");
 }

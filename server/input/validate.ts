@@ -4,11 +4,22 @@ import { issueKeys, type Issues, MAX_ISSUES } from "../../veil/schema/standard.t
 import { DetailedError, HttpError } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 
+import { SAMPLED_FROM, sampleIssues } from "./sample.ts";
+
 export type Validation = StandardSchemaV1.Result<unknown>;
 
 const MAX_MESSAGE_LENGTH = 200;
 
-export function validate(schema: StandardSchemaV1, value: unknown): MaybePromise<Validation> {
+/** `size` is the number of values within the value, if that may be large. */
+export function validate(
+  schema: StandardSchemaV1,
+  value: unknown,
+  size = 0,
+): MaybePromise<Validation> {
+  if (size >= SAMPLED_FROM) {
+    return sampleIssues(schema, value)
+      .then((issues) => issues.length > 0 ? { issues } : validate(schema, value), blameNesting);
+  }
   try {
     const result = schema["~standard"].validate(value);
     return result instanceof Promise ? result.catch(blameNesting) : result;

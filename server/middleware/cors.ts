@@ -2,6 +2,7 @@
 
 import { BOUND_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
 import { checkCount } from "../../internal/limits.ts";
+import { assertOptions, assertType } from "../../veil/options.ts";
 import type { Middleware } from "./middleware.ts";
 
 /** Options of {@linkcode cors}. */
@@ -28,6 +29,8 @@ export interface CorsOptions {
  * Give it to `server.use` first, so that it sees preflights and every error.
  */
 export function cors(options: CorsOptions): Middleware {
+  assertOptions(options, "origin");
+  assertType(options.credentials, "boolean", "credentials");
   const { credentials = false, methods, maxAge } = options;
   const isPublic = options.origin === "*";
   if (isPublic && credentials) {

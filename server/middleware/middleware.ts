@@ -2,7 +2,7 @@ import { typeName } from "../../veil/bytes.ts";
 import type { Context } from "../context.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
-import { isWhole } from "../replies/whole.ts";
+import { mutable } from "../replies/copy.ts";
 
 /**
  * Runs around a handler. It may answer without calling `next`, or change what `next` gives.
@@ -47,15 +47,4 @@ export function runMiddleware(
     return mutable(await runMiddleware(chain, context, settle, last, index + 1));
   }
   return settle(() => middleware(context, next), context);
-}
-
-/** The headers of `Response.redirect()` and of a fetched response are immutable: copy those. */
-function mutable(response: Response): Response {
-  if (isWhole(response)) return response;
-  try {
-    response.headers.delete("x-absent-header");
-    return response;
-  } catch {
-    return new Response(response.body, response);
-  }
 }

@@ -1,7 +1,10 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { JsonSchema } from "../../veil/schema/json_schema.ts";
+import { shapeOf } from "../../veil/schema/read_shape.ts";
+import type { Input } from "../input/declared.ts";
+import { Router } from "../routing/router.ts";
 import { QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { isOptional, parsePattern, type PatternPart } from "../../internal/wire/pattern.ts";
-import { type JsonSchema, toJsonSchema } from "../input/json_schema.ts";
+import { Components } from "./components.ts";
 import { type Definition, definitionOf, type Route } from "../routing/route.ts";
 
 /** The Info Object of an OpenAPI document. */
@@ -49,13 +52,17 @@ export function openApi(
   if (typeof info?.title !== "string" || typeof info.version !== "string") {
     throw new TypeError("Cannot describe the server: info needs a title and a version, as strings");
   }
-  const schemas = { Problem: structuredClone(PROBLEM) };
+  const components = new Components({ Problem: structuredClone(PROBLEM) });
   const paths: OpenApiDocument["paths"] = {};
+  const routes = server.routes.map(definitionOf);
+  const router = new Router();
+  for (const route of routes) router.insert(route);
   // Paths that differ only in their parameters' names are one path to OpenAPI.
   const firstByShape = new Map<string, Spelling>();
-  for (const route of server.routes.map(definitionOf)) {
-    const described = operation(route, schemas);
+  for (const route of routes) {
+    const described = operation(route, components);
     for (const spelling of spellings(parsePattern(route.pattern.pathname))) {
+      if (isHidden(router, route, spelling)) continue;
       const shape = spelling.path.replace(/\{.*?\}/g, "{}");
       const first = firstByShape.get(shape) ?? spelling;
       firstByShape.set(shape, first);
@@ -71,7 +78,25 @@ export function openApi(
       };
     }
   }
-  return { openapi: "3.1.0", info: { ...info }, paths, components: { schemas } };
+  return {
+    openapi: "3.1.0",
+    info: { ...info },
+    paths,
+    components: { schemas: components.schemas },
+  };
+}
+
+/** Whether the router gives this path to another route, whatever its parameters are. */
+function isHidden(router: Router, route: Definition, { path, parameters }: Spelling): boolean {
+  if (parameters.some(({ regex }) => regex !== undefined && regex !== ".*")) return false;
+  // Two values that no fixed text or narrow pattern is likely to share. A wildcard spans segments.
+  return ["~0", "a~/~"].every((value) => {
+    const spans = (at: number): boolean =>
+      parameters[at]?.regex === ".*" || /[*+]/.test(parameters[at]?.modifier ?? "");
+    let at = 0;
+    const example = path.replace(/\{.*?\}/g, () => spans(at++) ? value : value.replace("/", ""));
+    return (router.find(route.method, example)?.route ?? route) !== route;
+  });
 }
 
 function spellings(parts: PatternPart[]): Spelling[] {
@@ -88,27 +113,21 @@ function spellings(parts: PatternPart[]): Spelling[] {
 
 function operation(
   { body, query, description }: Definition,
-  schemas: Record<string, JsonSchema>,
+  components: Components,
 ): { parameters: object[]; [field: string]: unknown } {
-  const convert = (schema: StandardSchemaV1 | undefined, side: "input" | "output"): JsonSchema =>
-    embed(toJsonSchema(schema, side) ?? {}, schemas);
   const json = (schema: JsonSchema): object => ({ "application/json": { schema } });
   const opaque = { [SEALED_TYPE]: {} };
   const content = body?.kind === "sealed" || query?.kind === "sealed"
     ? opaque
-    : description?.reply && json(convert(description.reply, "output"));
+    : description?.reply && json(components.add(description.reply, "output"));
   const problem = { schema: { $ref: "#/components/schemas/Problem" } };
   return {
     ...description?.summary && { summary: description.summary },
-    parameters: query?.kind === "sealed"
-      ? [{ name: QUERY_PARAMETER, in: "query", required: true, schema: sealedText() }]
-      : query
-      ? queryParameters(convert(query.schema, "input"))
-      : [],
+    parameters: query ? queryParameters(query, components) : [],
     ...body && {
       requestBody: {
-        required: true,
-        content: body.kind === "sealed" ? opaque : json(convert(body.schema, "input")),
+        required: body.kind === "sealed" || !body.schema || !shapeOf(body.schema).has("absent"),
+        content: body.kind === "sealed" ? opaque : json(components.add(body.schema, "input")),
       },
     },
     responses: {
@@ -118,29 +137,15 @@ function operation(
   };
 }
 
-function sealedText(): JsonSchema {
-  return { type: "string", contentEncoding: "base64url", contentMediaType: SEALED_TYPE };
-}
-
-function queryParameters(schema: JsonSchema): object[] {
-  if (schema.properties === undefined) {
-    return [{ name: "query", in: "query", explode: true, schema: { type: "object", ...schema } }];
+function queryParameters(query: Input, components: Components): object[] {
+  if (query.kind === "sealed") {
+    const schema = { type: "string", contentEncoding: "base64url", contentMediaType: SEALED_TYPE };
+    return [{ name: QUERY_PARAMETER, in: "query", required: true, schema }];
   }
-  return Object.entries(schema.properties).map(([name, field]) => ({
-    name,
-    in: "query",
-    required: schema.required?.includes(name) ?? false,
-    schema: field,
-  }));
-}
-
-/** In a document "#" is the document, so a schema that refers to itself needs a home there. */
-function embed(schema: JsonSchema, schemas: Record<string, JsonSchema>): JsonSchema {
-  const { $schema: _dialect, ...rest } = schema;
-  const text = JSON.stringify(rest);
-  if (!text.includes('"$ref":"#')) return JSON.parse(text);
-  const name = `Schema${Object.keys(schemas).length}`;
-  schemas[name] = JSON.parse(text.replaceAll('"$ref":"#', `"$ref":"#/components/schemas/${name}`));
-  const { $defs: _definitions, ...inline } = schemas[name]!;
-  return inline;
+  const fields = components.fields(query.schema);
+  if (fields.size > 0) {
+    return Array.from(fields, ([name, field]) => ({ name, in: "query", ...field }));
+  }
+  const schema = { type: "object", ...components.add(query.schema, "input") };
+  return [{ name: "query", in: "query", explode: true, schema }];
 }

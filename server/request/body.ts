@@ -1,15 +1,25 @@
-// Reads request bodies within a size limit and a time limit.
+// Reads request bodies within a size limit, a time limit and the server's budget.
 
-import { type Bytes, concat } from "../../veil/bytes.ts";
 import { after } from "../../internal/limits.ts";
+import { type Bytes, concat } from "../../veil/bytes.ts";
 import { HttpError } from "../http_error.ts";
+import type { Budget, Lease } from "./budget.ts";
 import { declaredLength, type Source } from "./source.ts";
-import { usableUrl } from "./target.ts";
 
 export interface BodyLimits {
   bodyLimit: number;
   /** How long the body may make no progress, in ms. */
   bodyTimeout: number;
+  valueLimit: number;
+  budget: Budget;
+}
+
+/** Whose body is read. */
+export interface BodyOwner {
+  readonly limits: BodyLimits;
+  readonly lease: Lease;
+  /** Whether the request has its reply, after which nothing would free the lease. */
+  readonly isAnswered: boolean;
 }
 
 /** Bodies declared to be this small are read in one call, which Deno does much faster. */
@@ -28,39 +38,90 @@ export function checkLength(length: number | undefined, { bodyLimit }: BodyLimit
   }
 }
 
-export function readBody(request: Source, limits: BodyLimits): Promise<Bytes> {
-  if (request.bodyUsed) {
+export function readBody(source: Source, owner: BodyOwner): Promise<Bytes> {
+  if (source.bodyUsed) {
     throw new TypeError("Cannot read the body: middleware has read it (it should read a clone)");
   }
-  const length = declaredLength(request);
+  const { limits } = owner;
+  const length = declaredLength(source);
   checkLength(length, limits);
-  if (length === undefined || !(length <= SMALL_BODY)) return readChunks(request, limits);
-  const read = request.bytes();
-  return inTime(read, limits, () => stalledReads.set(request, read)).then((bytes) => {
+  if (length === undefined || !(length <= SMALL_BODY)) return new BodyReader(source, owner).rest();
+  const read = source.bytes();
+  return inTime(read, limits, () => stalledReads.set(source, read)).then((bytes) => {
     // A `Request` made by hand can declare a false length.
     checkLength(bytes.length, limits);
     return bytes;
   });
 }
 
-/** The same request, with a body that fails with a 413 or a 408 when a limit is passed. */
-export function guardBody(request: Source, holder: { readonly limits: BodyLimits }): Request {
-  const body = request.body && asStream(limitedChunks(request.body, holder));
-  // Not `new Request(request)`, which reads the signal: Deno prints a warning at that.
-  const { method, headers } = request;
-  const guarded = new Request(usableUrl(request.url), { method, headers, body });
-  return Object.defineProperty(guarded, "signal", { get: () => request.signal });
-}
+/** Reads a body piece by piece. It fails with a 413, a 408 or a 503 when a limit is passed. */
+export class BodyReader {
+  readonly #source: Source;
+  readonly #owner: BodyOwner;
+  #reader: ReadableStreamDefaultReader<Bytes> | undefined;
+  #length = 0;
+  /** A body that is passed on as it comes takes no memory. One that is kept is charged for. */
+  #isKept = false;
 
-function asStream(chunks: AsyncGenerator<Bytes, void>): ReadableStream<Bytes> {
-  return new ReadableStream({
-    async pull(controller): Promise<void> {
-      const { done, value } = await chunks.next();
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
-    cancel: () => void chunks.return().catch(() => {}),
-  }, { highWaterMark: 0 });
+  constructor(source: Source, owner: BodyOwner) {
+    this.#source = source;
+    this.#owner = owner;
+  }
+
+  /** The next piece, or `undefined` at the end. */
+  async next(): Promise<Bytes | undefined> {
+    const reader = this.#reader ??= this.#source.body?.getReader();
+    if (reader === undefined) return undefined;
+    try {
+      const { value } = await inTime(reader.read(), this.#owner.limits);
+      if (value === undefined) return void this.stop();
+      checkLength(this.#length += value.length, this.#owner.limits);
+      if (this.#isKept) await this.#charge();
+      return value;
+    } catch (error) {
+      this.stop();
+      throw error;
+    }
+  }
+
+  /** Not a cancel: the socket watches the rest go by, see `discardBody`. */
+  stop(): void {
+    this.#reader?.releaseLock();
+  }
+
+  /** Runs a read that keeps the whole body. */
+  async holding<T>(read: () => Promise<T>): Promise<T> {
+    this.#isKept = true;
+    try {
+      return await read();
+    } finally {
+      const { lease, isAnswered } = this.#owner;
+      if (isAnswered) lease.release();
+      else lease.settle(this.#length);
+    }
+  }
+
+  rest(): Promise<Bytes> {
+    return this.holding(async () => {
+      const chunks: Bytes[] = [];
+      for (let joined = 0, chunk; (chunk = await this.next()) !== undefined;) {
+        chunks.push(chunk);
+        // A body sent a byte at a time would otherwise cost far more memory than its length.
+        if (chunks.length - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
+      }
+      return concat(chunks);
+    });
+  }
+
+  #charge(): Promise<void> | undefined {
+    const { limits: { bodyLimit, bodyTimeout }, lease, isAnswered } = this.#owner;
+    if (isAnswered) return;
+    const most = Math.max(
+      this.#length,
+      Math.min(declaredLength(this.#source) || Infinity, bodyLimit),
+    );
+    return lease.cover(this.#length, most, bodyTimeout);
+  }
 }
 
 /** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
@@ -77,36 +138,6 @@ async function drain(body: ReadableStream<Bytes>): Promise<void> {
     const { done, value } = await reader.read(new Uint8Array(space));
     if (done) return;
     space = value.buffer;
-  }
-}
-
-async function readChunks(request: Source, limits: BodyLimits): Promise<Bytes> {
-  const chunks: Bytes[] = [];
-  if (request.body === null) return concat(chunks);
-  let joined = 0;
-  for await (const chunk of limitedChunks(request.body, { limits })) {
-    chunks.push(chunk);
-    // A body sent a byte at a time would otherwise cost far more memory than its length.
-    if (chunks.length - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
-  }
-  return concat(chunks);
-}
-
-async function* limitedChunks(
-  body: ReadableStream<Bytes>,
-  holder: { readonly limits: BodyLimits },
-): AsyncGenerator<Bytes, void> {
-  const reader = body.getReader();
-  try {
-    for (let length = 0;;) {
-      const { done, value } = await inTime(reader.read(), holder.limits);
-      if (done) return;
-      checkLength(length += value.length, holder.limits);
-      yield value;
-    }
-  } finally {
-    // Not cancelled: the socket watches the rest go by, see `discardBody`.
-    reader.releaseLock();
   }
 }
 

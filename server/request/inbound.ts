@@ -1,5 +1,8 @@
 import type { Bytes } from "../../veil/bytes.ts";
-import { type BodyLimits, checkLength, guardBody, readBody } from "./body.ts";
+import { HttpError } from "../http_error.ts";
+import { type BodyLimits, type BodyOwner, BodyReader, checkLength, readBody } from "./body.ts";
+import { Lease } from "./budget.ts";
+import { GuardedRequest } from "./guarded.ts";
 import { declaredLength, mayHaveBody, type Source } from "./source.ts";
 
 /** What a route asks of a request's body. */
@@ -9,12 +12,14 @@ export interface BodyRules extends BodyLimits {
 }
 
 /** A request under its route's limits. It is lazy: touching headers or body has a price in Deno. */
-export class Inbound {
+export class Inbound implements BodyOwner {
   /** As sent, without the `?`. */
   readonly query: string;
   #rules: BodyRules;
   #source: Source;
   #request: Request | undefined;
+  #lease: Lease | undefined;
+  isAnswered = false;
 
   constructor(source: Source, query: string, rules: BodyRules) {
     this.#source = source;
@@ -31,6 +36,10 @@ export class Inbound {
     return this.#rules;
   }
 
+  get lease(): Lease {
+    return this.#lease ??= new Lease(this.#rules.budget);
+  }
+
   /** For users' code: a real `Request`, whose body keeps to the limits. */
   get request(): Request {
     return this.#source = this.#request ??= this.#guard();
@@ -38,7 +47,22 @@ export class Inbound {
 
   /** The whole body. */
   read(): Promise<Bytes> {
-    return readBody(this.#source, this.#rules);
+    return readBody(this.#source, this);
+  }
+
+  /** Refuses a body that is about to become too many values. */
+  admitValues(count: number): void {
+    const { valueLimit } = this.#rules;
+    if (count > valueLimit) {
+      throw new HttpError(413, `The body has more values than the valueLimit of ${valueLimit}`);
+    }
+    this.lease.coverValues(count);
+  }
+
+  /** The request has its reply, so its body no longer counts against the budget. */
+  release(): void {
+    this.isAnswered = true;
+    this.#lease?.release();
   }
 
   /** Refuses a body whose stated length is past the limit, without reading it. */
@@ -53,6 +77,7 @@ export class Inbound {
     }
     const next = new Inbound(source, query, this.#rules);
     this.#rules = { ...this.#rules, bodyLimit: Infinity };
+    this.release();
     return next;
   }
 
@@ -66,6 +91,6 @@ export class Inbound {
         return source;
       }
     }
-    return guardBody(source, this);
+    return new GuardedRequest(source, new BodyReader(source, this));
   }
 }

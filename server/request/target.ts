@@ -5,6 +5,7 @@ import { canonicalPath } from "../../internal/wire/exchange.ts";
 import { HttpError } from "../http_error.ts";
 
 const HASH = 35;
+const PLUS = 43;
 const DOT = 46;
 const SLASH = 47;
 const QUESTION_MARK = 63;
@@ -16,7 +17,8 @@ const SETTLED = Uint8Array.from(
 );
 
 export function splitTarget(url: string): { path: string; query: string } {
-  let start = 8;
+  // Past "https://", or "http+unix://" on a Unix socket.
+  let start = url.charCodeAt(4) === PLUS ? url.indexOf("//") + 2 : 8;
   while (start < url.length && url.charCodeAt(start) !== SLASH) start++;
   let end = start;
   let isNormal = true;

@@ -11,6 +11,8 @@ import { type Match, Router } from "./router.ts";
 import { PendingReply } from "../sealed/reply.ts";
 import type { Settings } from "../options.ts";
 import { percentDecode, splitTarget } from "../request/target.ts";
+import { delimited, withoutBody } from "../replies/copy.ts";
+import { senderFault } from "../request/guarded.ts";
 import { isWhole } from "../replies/whole.ts";
 
 export class Dispatcher {
@@ -30,13 +32,19 @@ export class Dispatcher {
     const context = new RequestContext(inbound, path, connection, this.#settings.policy);
     const enter = (context: RequestContext): unknown => this.#enter(match, context);
     const response = runMiddleware(this.middleware, context, this.#settle, enter);
-    return method === "HEAD" ? andThen(response, withoutBody) : response;
+    if (method !== "HEAD") return response;
+    return andThen(response, (response) => withoutBody(response, connection !== undefined));
   }
 
   #rulesFor(match: Match | undefined): BodyRules {
-    const { bodyLimit, bodyTimeout } = this.#settings.limits;
-    const isDeclared = match?.route.body !== undefined;
-    return { bodyLimit: match?.route.bodyLimit ?? bodyLimit, bodyTimeout, isDeclared };
+    const { bodyLimit, bodyTimeout, valueLimit, budget } = this.#settings.limits;
+    return {
+      bodyLimit: match?.route.bodyLimit ?? bodyLimit,
+      bodyTimeout,
+      valueLimit,
+      budget,
+      isDeclared: match?.route.body !== undefined,
+    };
   }
 
   #enter(match: Match | undefined, context: RequestContext): unknown {
@@ -68,6 +76,7 @@ export class Dispatcher {
   };
 
   #accept(result: unknown, context: RequestContext): Response {
+    context.inbound.release();
     try {
       if (!(result instanceof Response)) {
         throw new TypeError(`Cannot reply: expected a Response, got ${typeName(result)}`);
@@ -77,14 +86,16 @@ export class Dispatcher {
         throw new TypeError("Cannot reply with Response.error(): it has no status");
       }
       if (result.bodyUsed) throw new TypeError("Cannot reply: the Response's body was used before");
-      return result;
+      return delimited(result);
     } catch (error) {
       return this.#fail(error, context);
     }
   }
 
   #fail(error: unknown, context: RequestContext): Response {
-    if (error instanceof HttpError) return problemFor(error);
+    context.inbound.release();
+    const refusal = error instanceof HttpError ? error : senderFault(error);
+    if (refusal !== undefined) return problemFor(refusal);
     this.#settings.onError(error, context);
     return problem(500);
   }
@@ -96,13 +107,4 @@ function decode(groups: Record<string, string | undefined>): Record<string, stri
       [name, text],
     ) => [name, text && percentDecode(text, `parameter "${name}"`)]),
   );
-}
-
-/** The answer to HEAD. A whole body's length is kept; a stream is cancelled. */
-async function withoutBody(response: Response): Promise<Response> {
-  const head = new Response(null, response);
-  if (isWhole(response) && response.body !== null) {
-    head.headers.set("content-length", String((await response.bytes()).length));
-  } else response.body?.cancel().catch(() => {});
-  return head;
 }

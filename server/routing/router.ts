@@ -26,7 +26,7 @@ export class Router {
       shapes.add(shape);
     }
     for (const shape of shapes) this.#shapes.add(shape);
-    for (const route of routes) this.#insert(route);
+    for (const route of routes) this.insert(route);
   }
 
   find(method: string, path: string): Match | undefined {
@@ -48,7 +48,8 @@ export class Router {
     return undefined;
   }
 
-  #insert(route: Definition): void {
+  /** Adds a route that is known to be no duplicate. */
+  insert(route: Definition): void {
     const { method } = route;
     if (!this.#indexFor(method)) this.#tables.push({ method, index: new PatternIndex() });
     this.#indexFor(method)!.add(route);

@@ -10,6 +10,16 @@ import type { ReplayOptions } from "./replay.ts";
 /** How long a replay store may take to answer, in ms. */
 const STORE_TIMEOUT = 2000;
 
+const EXPLANATIONS: Record<RefusalReason, string> = {
+  missing: "The request has no sealed part where one is needed",
+  cipher: "The request was sealed with another key or for another route, or was altered",
+  unbound: "The request is not bound to its route",
+  expired: "The sealed value has expired",
+  stale: "The request's time of sending is outside the replay window",
+  replayed: "The request was accepted before",
+  malformed: "The request is authentic, but cannot be read",
+};
+
 /** What makes an authentic request unique. */
 export interface Ticket {
   id: string;
@@ -27,9 +37,14 @@ export class Gate {
     this.#context = context;
   }
 
+  report(reason: RefusalReason, detail: string): void {
+    this.#policy.onRefused(reason, this.#context, detail);
+  }
+
   /** Tells the operator why, and gives the one 403 that callers see. */
-  refusal(reason: RefusalReason, headers?: HeadersInit): HttpError {
-    this.#policy.onRefused(reason, this.#context);
+  refusal(reason: RefusalReason, extra: { hint?: string; headers?: HeadersInit } = {}): HttpError {
+    const { hint = "", headers } = extra;
+    this.report(reason, EXPLANATIONS[reason] + hint);
     return new HttpError(403, "The sealed request was refused", { headers });
   }
 
@@ -60,7 +75,8 @@ export class Gate {
 
   #checkTime(ticket: Ticket, window: number): void {
     const now = Date.now();
-    if (Math.abs(now - ticket.sentAt) > window) throw this.refusal("stale", ticket.proveTime(now));
+    if (Math.abs(now - ticket.sentAt) <= window) return;
+    throw this.refusal("stale", { headers: ticket.proveTime(now) });
   }
 
   #storeFailed(error: unknown): never {

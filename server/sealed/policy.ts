@@ -2,7 +2,7 @@ import type { Context } from "../context.ts";
 import type { ReplayOptions } from "./replay.ts";
 
 /**
- * Why a sealed request got a 403.
+ * Why a sealed request was refused. Each is a 403 but the last.
  *
  * - `"missing"`: it has no sealed body, or no single `data` parameter.
  * - `"cipher"`: another key, altered bytes, or bound to another method, path or query.
@@ -10,13 +10,21 @@ import type { ReplayOptions } from "./replay.ts";
  * - `"expired"`: it was sealed with an `expiresIn` that has passed.
  * - `"stale"`: its time of sending is outside the replay window.
  * - `"replayed"`: it was accepted before.
+ * - `"malformed"`: it is authentic, but holds no well-formed value. This is a 400.
  */
-export type RefusalReason = "missing" | "cipher" | "unbound" | "expired" | "stale" | "replayed";
+export type RefusalReason =
+  | "missing"
+  | "cipher"
+  | "unbound"
+  | "expired"
+  | "stale"
+  | "replayed"
+  | "malformed";
 
 /** How one server treats sealed requests. Its hooks never throw. */
 export interface SealedPolicy {
   publicPrefix: string;
   replay: Required<ReplayOptions> | undefined;
-  onRefused(reason: RefusalReason, context: Context): void;
+  onRefused(reason: RefusalReason, context: Context, detail: string): void;
   onError(error: unknown, context: Context): void;
 }

@@ -1,5 +1,7 @@
 import { checkCount } from "../../internal/limits.ts";
 
+import { assertOptions } from "../../veil/options.ts";
+
 /** Remembers which sealed requests were accepted. Servers that share a key must share a store. */
 export interface ReplayStore {
   /**
@@ -20,6 +22,21 @@ export interface ReplayOptions {
   store?: ReplayStore;
 }
 
+/** Checks the options, and fills in their defaults. */
+export function replaySettings(options: ReplayOptions): Required<ReplayOptions> {
+  if (options as unknown !== true) assertOptions(options, "window, store");
+  if (typeof (options as Partial<ReplayStore>).claim === "function") {
+    throw new TypeError("Cannot use replay: expected { store }, got the store itself");
+  }
+  const store = options.store ?? new MemoryReplayStore();
+  if (typeof store.claim !== "function") {
+    throw new TypeError(
+      "Cannot use replay.store: it has no claim method (is it a RedisReplayStore?)",
+    );
+  }
+  return { window: checkCount(options.window ?? 30_000, "replay.window", 1), store };
+}
+
 /** A store for one process. When it is full it refuses requests; it never forgets early. */
 export class MemoryReplayStore implements ReplayStore {
   readonly #capacity: number;
@@ -29,6 +46,7 @@ export class MemoryReplayStore implements ReplayStore {
 
   /** Creates a store for `capacity` requests, 1,000,000 by default. */
   constructor(options: { capacity?: number } = {}) {
+    assertOptions(options, "capacity");
     this.#capacity = checkCount(options.capacity ?? 1_000_000, "capacity", 1);
   }
 
@@ -47,36 +65,5 @@ export class MemoryReplayStore implements ReplayStore {
     if (newest !== undefined && newest.expiresAt >= now + ttl) newest.ids.push(id);
     else this.#batches.push({ expiresAt: now + ttl + Math.min(ttl, 1000), ids: [id] });
     return true;
-  }
-}
-
-/** The part of a client from `npm:redis` that {@linkcode RedisReplayStore} uses. */
-export interface RedisClient {
-  /** Whether the client is connected. */
-  readonly isReady: boolean;
-  /** Sends one command. */
-  sendCommand(command: string[]): Promise<unknown>;
-}
-
-/** A store for several processes or machines. You create, connect and close the client. */
-export class RedisReplayStore implements ReplayStore {
-  readonly #client: RedisClient;
-  readonly #prefix: string;
-
-  /** Creates a store whose keys start with `prefix`, `"veil:replay:"` by default. */
-  constructor(client: RedisClient, options: { prefix?: string } = {}) {
-    if (typeof client?.sendCommand !== "function") {
-      throw new TypeError("Cannot create the store: expected a client from npm:redis");
-    }
-    this.#client = client;
-    this.#prefix = options.prefix ?? "veil:replay:";
-  }
-
-  /** See {@linkcode ReplayStore.claim}. */
-  async claim(id: string, ttl: number): Promise<boolean> {
-    // A disconnected client would queue the command, and the request would hang.
-    if (!this.#client.isReady) throw new Error("Cannot check for a replay: Redis is not connected");
-    const command = ["SET", this.#prefix + id, "1", "NX", "PX", String(ttl)];
-    return String(await this.#client.sendCommand(command)) === "OK";
   }
 }

@@ -6,6 +6,7 @@ import { NO_BYTES } from "../../veil/bytes.ts";
 import { toPlaintext } from "../../veil/messagepack/encode.ts";
 import { SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { assertOptions } from "../../veil/options.ts";
 import { markWhole } from "../replies/whole.ts";
 
 export interface Pending {
@@ -71,6 +72,7 @@ export function sealedReply(
   value: unknown,
   init?: ResponseInit & { key?: SerializationKey },
 ): Response {
+  assertOptions(init, "status, key");
   const key = init !== undefined && "key" in init ? toKeyring(init.key)[0] : undefined;
   return new PendingReply(toPlaintext(value), key, init);
 }

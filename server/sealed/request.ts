@@ -17,10 +17,16 @@ import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
 import { SerializationError } from "../../veil/error.ts";
 import { decodePlaintext } from "../../veil/messagepack/decode.ts";
 import { withPlaintext } from "../../veil/messagepack/encode.ts";
-import type { Issues } from "../../veil/schema/standard.ts";
-import { DetailedError, HttpError } from "../http_error.ts";
+import { keyHint } from "../../veil/key.ts";
+import { conform, narrowInteger } from "../../veil/schema/conform.ts";
+import { shapeOf } from "../../veil/schema/read_shape.ts";
+import type { Inbound } from "../request/inbound.ts";
+import { gather } from "../../internal/streams.ts";
+import { copyOf } from "../replies/copy.ts";
+import type { Issues, Schema } from "../../veil/schema/standard.ts";
+import { DetailedError, type HttpError } from "../http_error.ts";
 import type { Inputs, SealedInput } from "../input/declared.ts";
-import { listIssues } from "../input/validate.ts";
+import { listIssues, validate, type Validation } from "../input/validate.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { Gate } from "./gate.ts";
 import type { SealedPolicy } from "./policy.ts";
@@ -32,6 +38,7 @@ type Part = "body" | "query";
 export class SealedRequest {
   readonly #gate: Gate;
   readonly #replay: SealedPolicy["replay"];
+  readonly #inbound: Inbound;
   readonly #isHead: boolean;
   #body: Uint8Array = NO_BYTES;
   #query: Uint8Array = NO_BYTES;
@@ -45,6 +52,7 @@ export class SealedRequest {
     const { method, headers } = inbound.source;
     const gate = this.#gate = new Gate(policy, context);
     this.#replay = policy.replay;
+    this.#inbound = inbound;
     this.#isHead = method === "HEAD";
     const marker = headers.get(BOUND_HEADER);
     let line: RequestLine | undefined;
@@ -60,7 +68,7 @@ export class SealedRequest {
       const split = splitSealedQuery(inbound.query);
       const decoded = split && fromBase64Url(split.token);
       if (!split || !decoded) throw gate.refusal(split ? "cipher" : "missing");
-      const plainBody = body === undefined || body.kind === "sealed" ? undefined : bytes;
+      const plainBody = body?.kind === "sealed" || bytes.length === 0 ? undefined : bytes;
       const data = line && requestQueryData({ ...line, query: split.rest }, plainBody);
       this.#query = this.#open(blob = decoded, query, data);
     }
@@ -68,6 +76,10 @@ export class SealedRequest {
       this.#body = this.#open(blob = bytes, body, line && requestBodyData(line));
     }
     if (sentAt !== undefined) this.#binding = { id: requestIdOf(blob), sentAt };
+  }
+
+  get isBound(): boolean {
+    return this.#binding !== undefined;
   }
 
   /** Applies replay protection, if the server has it. Only bound requests get this far then. */
@@ -79,14 +91,26 @@ export class SealedRequest {
     return this.#gate.admit({ ...this.#binding, proveTime }, this.#replay);
   }
 
-  value(part: Part): unknown {
+  read(part: Part, schema: Schema | undefined): MaybePromise<Validation> {
+    let value: unknown;
+    let size = 0;
     try {
-      return decodePlaintext(part === "body" ? this.#body : this.#query);
+      value = decodePlaintext(part === "body" ? this.#body : this.#query, {
+        admit: (count) => this.#inbound.admitValues(size = count),
+        narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
+      });
     } catch (error) {
       if (!(error instanceof SerializationError)) throw error;
-      if (error.kind === "expired") throw this.#gate.refusal("expired");
-      throw new HttpError(400, `The sealed ${part} is authentic, but is not a well-formed value`);
+      throw error.kind === "expired" ? this.#gate.refusal("expired") : this.#malformed(part, error);
     }
+    return schema ? validate(schema, value, size) : { value };
+  }
+
+  #malformed(part: Part, { message }: SerializationError): HttpError {
+    this.#gate.report("malformed", message);
+    const sealed = this.#token("problem", 400, [{ path: "", message }]);
+    const detail = `The sealed ${part} is authentic, but is not a well-formed value`;
+    return new DetailedError(400, detail, { sealed });
   }
 
   /** A schema's complaints name fields and quote values, so they travel sealed. */
@@ -104,12 +128,18 @@ export class SealedRequest {
       const sealed = response.seal(this.#key, this.#replyData("body", status));
       return needsProof && this.#isHead ? this.#withProof(sealed) : sealed;
     }
-    const isEmpty = this.#isHead || response.body === null;
-    return needsProof && isEmpty ? this.#withProof(response) : response;
+    if (!needsProof) return response;
+    if (this.#isHead || response.body === null) return this.#withProof(response);
+    if (response.bodyUsed) return response;
+    return gather(response.body).then((body) =>
+      body instanceof Uint8Array && body.length === 0
+        ? this.#withProof(copyOf(response, null))
+        : copyOf(response, body)
+    );
   }
 
   #withProof(response: Response): Response {
-    const proven = new Response(response.body, response);
+    const proven = copyOf(response);
     proven.headers.set(PROOF_HEADER, this.#token("proof", response.status, Date.now()));
     return proven;
   }
@@ -128,7 +158,8 @@ export class SealedRequest {
     try {
       opened = openBlob(blob, keys, data);
     } catch {
-      throw this.#gate.refusal(blob.length === 0 ? "missing" : "cipher");
+      if (blob.length === 0) throw this.#gate.refusal("missing");
+      throw this.#gate.refusal("cipher", { hint: keyHint(keys) });
     }
     this.#key = opened.key;
     return opened.plaintext;

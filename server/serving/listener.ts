@@ -1,5 +1,6 @@
 import { typeName } from "../../veil/bytes.ts";
 import { checkDuration } from "../../internal/limits.ts";
+import { assertOptions } from "../../veil/options.ts";
 import { type Address, Socket } from "./socket.ts";
 
 /** A bound port that no server answers yet. Requests that arrive early wait. */
@@ -22,6 +23,7 @@ export interface StopOptions {
 const sockets = new WeakMap<Listener, Socket>();
 
 export function stopTimeout(options?: StopOptions): number {
+  assertOptions(options, "timeout");
   return checkDuration(options?.timeout ?? 10_000, "timeout");
 }
 

@@ -27,6 +27,7 @@ export function workerMain(
   { parentPort }: Threads,
   data: { moduleUrl: string; hasState: boolean; pendingName: string },
   freeze: (value: unknown) => void,
+  wasDecompressed: (response: Response) => boolean,
 ): void {
   parentPort.on("message", async ([job]: Parcel<Job>) => {
     const { args, url, init, context } = job!;
@@ -43,7 +44,9 @@ export function workerMain(
       if (!(response instanceof Response)) {
         throw new TypeError(`Cannot reply: ${data.moduleUrl} did not return a Response`);
       }
-      const head = { status: response.status, headers: [...response.headers] };
+      const stale = wasDecompressed(response) ? ["content-encoding", "content-length"] : [];
+      const headers = [...response.headers].filter(([name]) => !stale.includes(name));
+      const head = { status: response.status, headers };
       const pending = Reflect.get(response, Symbol.for(data.pendingName));
       outcome = pending
         ? { ...head, kind: "sealed", pending }

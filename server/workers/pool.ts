@@ -1,5 +1,7 @@
 import { after, checkCount, checkDuration } from "../../internal/limits.ts";
 import { type Parcel, startThread, type Thread } from "../../internal/threads/thread.ts";
+import { assertOptions } from "../../veil/options.ts";
+import { wasDecompressed } from "../replies/copy.ts";
 import type { Inputs } from "../input/declared.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
@@ -48,6 +50,7 @@ export class WorkerPool {
         `Cannot use the module "${moduleUrl}": give its URL, as import.meta.resolve does`,
       );
     }
+    assertOptions(options, "workers");
     this.#moduleUrl = String(moduleUrl);
     this.#route = route;
     this.#limits = {
@@ -106,7 +109,7 @@ export class WorkerPool {
   #start(): Thread {
     const hasState = this.#route.state !== undefined;
     const data = { moduleUrl: this.#moduleUrl, hasState, pendingName: PENDING_NAME };
-    const thread = startThread(workerMain, data, { helpers: [deepFreeze] });
+    const thread = startThread(workerMain, data, { helpers: [deepFreeze, wasDecompressed] });
     thread.on("message", (parcel: Parcel<Outcome>) => {
       const outcome = [...parcel][0]!;
       if (outcome.kind === "error") return this.#end(thread, outcome);

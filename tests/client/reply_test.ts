@@ -101,3 +101,26 @@ systemTest(
     assert(error.cause instanceof Error && !error.message.includes("hunter2"), error.message);
   },
 );
+
+Deno.test("the type says whether a reply is text; a charset alone does not", async () => {
+  const read = (type: string) => answering(new Response(Uint8Array.of(65), typed(type))).send();
+  for (
+    const type of [
+      "image/png",
+      "application/pdf",
+      "application/octet-stream",
+      "application/vnd.ms-excel",
+    ]
+  ) {
+    assertEquals(await read(`${type};charset=UTF-8`), Uint8Array.of(65));
+  }
+  for (const type of ["text/csv", "image/svg+xml", "application/javascript; charset=utf-8"]) {
+    assertEquals(await read(type), "A");
+  }
+});
+
+Deno.test("a proxy's failure on a sealed call is a status error, whatever its type", async () => {
+  const fetch = () => new Response("down", { status: 503, ...typed("application/octet-stream") });
+  const request = direct({ fetch }).build().post("/").encryption(1, "key");
+  assertEquals((await assertRejects(() => request.send(), ClientError, "503")).kind, "status");
+});

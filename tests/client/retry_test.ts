@@ -68,3 +68,17 @@ Deno.test("a wait past the time limit is not made, and an abort ends one", async
   const patient = request.timeout(Infinity).signal(AbortSignal.timeout(20));
   assertEquals((await assertRejects(() => patient.send(), ClientError)).kind, "aborted");
 });
+
+Deno.test("Retry-After counts in each of its three date forms", () => {
+  using _clock = fixClock(Date.UTC(2030, 10, 6, 8, 49, 30));
+  const call = { method: "GET", settings: { retries: 1 } } as Call;
+  const dates = [
+    "Wed, 06 Nov 2030 08:49:37 GMT",
+    "Wednesday, 06-Nov-30 08:49:37 GMT",
+    "Wed Nov  6 08:49:37 2030",
+  ];
+  for (const date of dates) {
+    const delay = retryDelay(call, { status: 503, headers: { "retry-after": date } }, 0)!;
+    assert(delay >= 7000 && delay <= 7200, date);
+  }
+});

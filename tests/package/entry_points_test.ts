@@ -35,7 +35,7 @@ systemTest("each entry point loads only what lies below it", async () => {
   assertEquals(await loadedBy("server/mod.ts"), [...veil, "server", "internal"].sort());
   assertEquals(
     await loadedBy("location/mod.ts"),
-    [...veil, "location", "server", "internal"].sort(),
+    ["internal", "location", "npm:/@noble/hashes", "veil"],
   );
 });
 
@@ -73,7 +73,7 @@ const FEATURES: Record<string, [string, string[]]> = {
     ["--allow-read"],
   ],
   getLocation: [timesOut("getLocation"), [NET]],
-  getLocationSync: [timesOut("getLocationSync"), [NET, "--allow-read"]],
+  getLocationSync: [timesOut("getLocationSync"), [NET]],
 };
 
 for (const [feature, [code, flags]] of Object.entries(FEATURES)) {

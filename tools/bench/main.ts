@@ -5,6 +5,7 @@ import { client } from "./client.ts";
 import { deployment } from "./deployment.ts";
 import { growth, types } from "./growth.ts";
 import { plain, routes, sealed } from "./http.ts";
+import { limits } from "./limits.ts";
 import { memory } from "./memory.ts";
 import { bytes, values } from "./veil.ts";
 
@@ -16,6 +17,7 @@ const SECTIONS = new Map(
     values,
     bytes,
     client,
+    limits,
     memory,
     growth,
     types,

@@ -1,11 +1,13 @@
 import { assert, assertEquals } from "@std/assert";
-import { type } from "arktype";
+import { scope, type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
 import { openApi, reply, ServerMechanism } from "../../../server/mod.ts";
 import { KEY } from "../../support/data.ts";
 import { serverWith } from "../../support/http.ts";
 import { systemTest } from "../../support/needs.ts";
+
+import { denoOutput, tempFolder } from "../../support/process.ts";
 
 const Tree = z.object({
   name: z.string(),
@@ -52,4 +54,87 @@ Deno.test("sealed routes are opaque", () => {
   const { requestBody } = paths["/files/{0}"].put;
   assertEquals(requestBody.content, { "application/octet-stream": {} });
   assert(!text.includes("hidden") && !text.includes(KEY));
+});
+
+const Part = z.object({ name: z.string(), at: z.date() }).meta({ id: "Part" });
+const Paging = z.object({ page: z.number(), size: z.bigint().optional() }).meta({ id: "Paging" });
+const Node = scope({ node: { at: "Date", next: "node[]" } }).export().node;
+const named = JSON.parse(JSON.stringify(openApi(
+  serverWith([
+    ServerMechanism.post("/a").json(z.object({ part: Part, default: Tree }).optional()).onconnect(
+      ok,
+    ),
+    ServerMechanism.post("/b").json(Tree).describe({ reply: z.array(Part) }).onconnect(ok),
+    ServerMechanism.post("/c").json(
+      z.object({ a: z.string().meta({ id: "Problem" }), b: z.number().meta({ id: "a/b é" }) }),
+    ).onconnect(ok),
+    ServerMechanism.post("/d").json(Node).onconnect(ok),
+    ServerMechanism.get("/zod").query(Paging.and(z.object({ since: z.date() }))).onconnect(ok),
+    ServerMechanism.get("/valibot").query(
+      v.object({ since: v.date(), ids: v.optional(v.array(v.number())) }),
+    ).onconnect(ok),
+    ServerMechanism.get("/p/:id?").describe({ summary: "pattern" }).onconnect(ok),
+    ServerMechanism.get("/p").describe({ summary: "literal" }).onconnect(ok),
+    ServerMechanism.get("/q/*").onconnect(ok),
+    ServerMechanism.get("/q/:id/hidden").onconnect(ok),
+  ]),
+  { title: "Test", version: "1" },
+)));
+
+Deno.test("named and recursive schemas are components, once each, and references resolve", () => {
+  const { schemas } = named.components;
+  assertEquals(Object.keys(schemas).sort(), [
+    "Paging",
+    "Part",
+    "Problem",
+    "Problem2",
+    "Schema",
+    "a_b__",
+    "node",
+  ]);
+  const whole = JSON.stringify(named);
+  for (const [, reference] of whole.matchAll(/"\$ref":"(.*?)"/g)) {
+    assert(reference!.replace("#/components/schemas/", "") in schemas, reference);
+  }
+  assert(!whole.includes("$defs"));
+  assertEquals([schemas.Part.properties.at.format, schemas.node.properties.at.format], [
+    "date-time",
+    "date-time",
+  ]);
+  assertEquals(named.paths["/a"].post.requestBody.required, false);
+});
+
+Deno.test("a query is one parameter for each field, and a path is its real route's", () => {
+  type Parameter = { name: string; required: boolean; schema: Record<string, string> };
+  const fields = (path: string) =>
+    named.paths[path].get.parameters.map(({ name, required, schema }: Parameter) =>
+      `${name} ${required} ${schema.format ?? schema.type}`
+    );
+  assertEquals(fields("/zod"), [
+    "page true number",
+    "size false integer,string",
+    "since true date-time",
+  ]);
+  assertEquals(fields("/valibot"), ["since true date-time", "ids false array"]);
+  assertEquals([named.paths["/p"].get.summary, named.paths["/p/{id}"].get.summary], [
+    "literal",
+    "pattern",
+  ]);
+  assertEquals(Object.keys(named.paths).filter((path) => path.startsWith("/q")), ["/q/{0}"]);
+});
+
+systemTest("openapi-typescript makes types of it that check", async () => {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(`${folder.path}/api.json`, JSON.stringify(named));
+  // Not in deno.json: its need for TypeScript would change how Valibot resolves.
+  const generate = ["run", "-A", "--no-config", "npm:openapi-typescript@7.13.0", "api.json"];
+  await Deno.writeTextFile(
+    `${folder.path}/api.ts`,
+    `${await denoOutput(generate, { cwd: folder.path })}
+    declare const part: components["schemas"]["Part"], tree: components["schemas"]["Schema"];
+    part.at satisfies string;
+    tree.children[0]!.name satisfies string;
+    ({ page: 1, since: "" }) satisfies paths["/zod"]["get"]["parameters"]["query"];`,
+  );
+  assertEquals(await denoOutput(["check", "--no-config", "api.ts"], { cwd: folder.path }), "");
 });

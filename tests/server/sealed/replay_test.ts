@@ -1,6 +1,11 @@
-import { assertEquals, assertMatch, assertRejects } from "@std/assert";
+import { assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import { ClientBuilder, ClientError, Target } from "../../../client/mod.ts";
-import { MemoryReplayStore, reply, ServerMechanism } from "../../../server/mod.ts";
+import {
+  MemoryReplayStore,
+  RedisReplayStore,
+  reply,
+  ServerMechanism,
+} from "../../../server/mod.ts";
 import { seal } from "../../../veil/mod.ts";
 import { fixClock } from "../../support/clock.ts";
 import { ask, direct, freePort, outcome, serverWith } from "../../support/http.ts";
@@ -92,4 +97,19 @@ redisTest("two processes on one Redis run a request once; with Redis down, never
   const runs = ({ port }: { port: number }) =>
     new ClientBuilder(Target.Localhost(port)).build().get("/runs").send<number>();
   assertEquals(await runs(one) + await runs(two), 50);
+});
+
+redisTest("ioredis works as the client, and other shapes are refused at once", async () => {
+  const port = freePort();
+  const args = ["--bind", "127.0.0.1", "--port", String(port), "--save", ""];
+  await using _redis = await start(redisPath!, args, /Ready to accept/);
+  const { Redis } = await import("ioredis");
+  const client = new Redis(port, "127.0.0.1", { lazyConnect: true });
+  const store = new RedisReplayStore(client);
+  assertEquals([await store.claim("a", 9000), await store.claim("a", 9000)], [true, false]);
+  await client.quit();
+  const { createCluster } = await import("redis");
+  for (const other of [{ sendCommand() {} }, createCluster({ rootNodes: [] }), Promise.resolve()]) {
+    assertThrows(() => new RedisReplayStore(other as never), TypeError, "expected a client");
+  }
 });

@@ -1,0 +1,72 @@
+import { gather } from "../../internal/streams.ts";
+import { isWhole, markWhole } from "./whole.ts";
+
+/** The headers that describe the body as it can be read from this response. */
+export function trueHeaders(response: Response): Headers {
+  if (!wasDecompressed(response)) return response.headers;
+  const headers = new Headers(response.headers);
+  headers.delete("content-encoding");
+  headers.delete("content-length");
+  return headers;
+}
+
+/**
+ * `fetch` decompresses a reply, but leaves the headers that say that it is compressed.
+ * This travels to workers as source text.
+ */
+export function wasDecompressed(response: Response): boolean {
+  const encoding = response.url === "" ? null : response.headers.get("content-encoding");
+  if (encoding === null) return false;
+  // Deno does not if the request had a Range, and only its own record tells which it did.
+  const record = Object.getOwnPropertySymbols(response).find((one) =>
+    one.description === "response"
+  );
+  const inner = record && Reflect.get(response, record);
+  if (inner !== undefined && "bodyDecoded" in inner) return inner.bodyDecoded === true;
+  return response.status !== 206 && /^(?:gzip|br)$/i.test(encoding);
+}
+
+/** The same reply with headers that can be changed, and perhaps its body in another form. */
+export function copyOf(response: Response, body: BodyInit | null = response.body): Response {
+  const { status, statusText } = response;
+  const copy = new Response(body, { status, statusText, headers: trueHeaders(response) });
+  return isWhole(response) || !(body instanceof ReadableStream) ? markWhole(copy) : copy;
+}
+
+/** The headers of `Response.redirect()` and of a fetched response are immutable: copy those. */
+export function mutable(response: Response): Response {
+  if (isWhole(response)) return response;
+  try {
+    response.headers.delete("x-absent-header");
+    return response;
+  } catch {
+    return copyOf(response);
+  }
+}
+
+/** Drops the body of a reply to HEAD, and gives its length if that can be known without a wait. */
+export async function dropBody(response: Response): Promise<number | undefined> {
+  if (response.body === null) return undefined;
+  const body = await (isWhole(response) ? response.bytes() : gather(response.body));
+  if (body instanceof Uint8Array) return body.length;
+  await body.cancel();
+}
+
+/** The answer to HEAD. */
+export async function withoutBody(response: Response, isOnSocket: boolean): Promise<Response> {
+  const head = copyOf(response, null);
+  const length = await dropBody(response);
+  if (response.body === null || head.headers.has("content-length")) return head;
+  if (length !== undefined) head.headers.set("content-length", String(length));
+  if (length !== undefined || !isOnSocket) return head;
+  // For no body Deno would say `Content-Length: 0`; for a stream it says nothing.
+  return copyOf(head, new ReadableStream({ start: (to) => to.close() }));
+}
+
+/** Deno sends a 205 with no length, even if given one. So the peer must not use the connection again. */
+export function delimited(response: Response): Response {
+  if (response.status !== 205) return response;
+  const copy = copyOf(response, null);
+  copy.headers.set("connection", "close");
+  return copy;
+}
