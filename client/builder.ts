@@ -1,5 +1,7 @@
 import { typeName } from "../veil/bytes.ts";
 import { checkCount, checkDuration } from "../internal/limits.ts";
+import type { SerializationKey } from "../veil/key.ts";
+import { Channel, type ChannelOptions } from "./channel/exchange.ts";
 import { type ClientSettings, defaultSettings, withHeaders } from "./call.ts";
 import { Client, configure } from "./client.ts";
 import type { Target } from "./target.ts";
@@ -11,6 +13,14 @@ export class ClientBuilder<Server = unknown> {
   /** Starts from the default settings. */
   constructor(target: Target) {
     this.#settings = defaultSettings(target);
+  }
+
+  /**
+   * Seals every call whole: its query, headers and body, and those of its reply. The server needs
+   * the middleware `sealedChannel`. Of an array of keys, the first is used.
+   */
+  sealedChannel(key: SerializationKey, options?: ChannelOptions): ClientBuilder<Server> {
+    return this.#with({ channel: new Channel(key, options) });
   }
 
   /** Limits each call, with its body and retries, in ms: 30,000 by default, `Infinity` for none. */

@@ -1,6 +1,8 @@
 // What the builders gather.
 
 import type { Keyring } from "../veil/key.ts";
+import type { Channel } from "./channel/exchange.ts";
+import type { RawPart } from "./streaming/upload.ts";
 import { Target } from "./target.ts";
 
 /** Names are in lower case. */
@@ -13,6 +15,7 @@ export interface ClientSettings {
   retries: number;
   replyLimit: number;
   binding: boolean;
+  channel: Channel | undefined;
   fetch: ((url: string, init: RequestInit) => Response | Promise<Response>) | undefined;
 }
 
@@ -21,14 +24,25 @@ export type Part =
   | { kind: "plain"; value: unknown }
   | { kind: "sealed"; value: unknown; keys: Keyring };
 
+/** How far a transfer is. */
+export interface Progress {
+  /** `"up"` for the request's body, and `"down"` for the reply's. */
+  direction: "up" | "down";
+  /** The bytes so far, as they are before sealing and after opening. */
+  bytes: number;
+  /** The bytes in all, if that is known. */
+  total: number | undefined;
+}
+
 export interface Call {
   settings: ClientSettings;
   method: string;
   path: string;
   params: object | undefined;
-  body: Part | undefined;
+  body: Part | RawPart | undefined;
   query: Part | undefined;
   signal: AbortSignal | undefined;
+  onProgress: ((progress: Progress) => unknown) | undefined;
 }
 
 export function defaultSettings(target: Target): ClientSettings {
@@ -42,6 +56,7 @@ export function defaultSettings(target: Target): ClientSettings {
     retries: 0,
     replyLimit: 64 * 1024 * 1024,
     binding: true,
+    channel: undefined,
     fetch: undefined,
   };
 }
@@ -67,4 +82,9 @@ export function withHeaders(settings: ClientSettings, init: HeadersInit): Client
 export function failedTo({ method, settings, path }: Call): string {
   const slash = path.startsWith("/") ? "" : "/";
   return `Cannot ${method} ${settings.base}${slash}${path.replace(/\?[^/].*/, "")}`;
+}
+
+/** Whether the call has a sealed body or query, so that its reply must be a sealed value. */
+export function hasSealedPart({ body, query }: Call): boolean {
+  return body?.kind === "sealed" || query?.kind === "sealed";
 }

@@ -1,7 +1,8 @@
 import { typeName } from "../veil/bytes.ts";
 import { type ClientSettings, defaultSettings } from "./call.ts";
 import type { Contract, ContractOf, Found, Known, Needed } from "./inference.ts";
-import { CallBuilder, type RequestBuilder } from "./request.ts";
+import { CallBuilder } from "./call_builder.ts";
+import type { RequestBuilder } from "./request.ts";
 import type { Target } from "./target.ts";
 
 /** @internal */
@@ -110,6 +111,7 @@ export class Client<Server = unknown> {
       body: undefined,
       query: undefined,
       signal: undefined,
+      onProgress: undefined,
     }) as never;
   }
 }

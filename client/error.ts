@@ -3,7 +3,7 @@
  *
  * - `"status"`: the reply's status is not 2xx.
  * - `"transport"`: the server could not be reached, or the connection broke.
- * - `"timeout"`: the call, with its body and retries, took too long.
+ * - `"timeout"`: the call, with its body and retries, took too long; or a transfer stalled.
  * - `"aborted"`: the call's signal was aborted.
  * - `"decode"`: the reply is malformed, too large, or refused by the schema.
  * - `"serialization"`: the request cannot be written, or the reply is not authentic.
@@ -24,6 +24,8 @@ export class ClientError extends Error {
   readonly kind: ClientErrorKind;
   /** The reply's status, if there was a reply. */
   readonly status: number | undefined;
+  /** Whether the failure came sealed. If not, anyone on the way could have written it. */
+  readonly authentic: boolean;
   // Private, so that logging the error does not show a body that travelled sealed.
   readonly #body: unknown;
 
@@ -31,11 +33,12 @@ export class ClientError extends Error {
   constructor(
     kind: ClientErrorKind,
     message: string,
-    options: ErrorOptions & { status?: number; body?: unknown } = {},
+    options: ErrorOptions & { status?: number; body?: unknown; authentic?: boolean } = {},
   ) {
     super(message, options);
     this.kind = kind;
     this.status = options.status;
+    this.authentic = options.authentic ?? false;
     this.#body = options.body;
   }
 
@@ -43,4 +46,12 @@ export class ClientError extends Error {
   get body(): unknown {
     return this.#body;
   }
+}
+
+/** Why a server whose time is proven refused a request as stale. */
+export function describeClock(sentAt: number, serverTime: number): string {
+  const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
+  return serverTime < sentAt
+    ? `this machine's clock is ${seconds} s ahead of the server's`
+    : `this machine's clock is ${seconds} s behind the server's, or the request took that long`;
 }

@@ -9,7 +9,8 @@ import { parseJson } from "../veil/json/parse.ts";
 import { keyHint } from "../veil/key.ts";
 import { decodeText, isJsonType, isTextType } from "../internal/wire/media_type.ts";
 import { type Call, failedTo } from "./call.ts";
-import { ClientError, type ClientErrorKind } from "./error.ts";
+import type { Exchange } from "./channel/exchange.ts";
+import { ClientError, type ClientErrorKind, describeClock } from "./error.ts";
 import type { Sealing } from "./outgoing.ts";
 import type { Received } from "./transfer.ts";
 
@@ -19,22 +20,44 @@ export class Incoming {
   readonly #call: Call;
   readonly #reply: Received;
   readonly #sealing: Sealing | undefined;
+  readonly #exchange: Exchange | undefined;
   readonly #contentType: string | null;
 
-  constructor(call: Call, reply: Received, sealing: Sealing | undefined) {
+  constructor(call: Call, reply: Received, sealing: Sealing | undefined, exchange?: Exchange) {
+    this.#exchange = exchange;
     this.#call = call;
     this.#reply = reply;
     this.#sealing = sealing;
     this.#contentType = reply.headers["content-type"] ?? null;
   }
 
+  /** The reply as it is, where that was asked for. */
+  response(): Response {
+    if (this.#reply.response !== undefined) return this.#reply.response;
+    throw this.#statusError();
+  }
+
+  /** The body of a success, unread, where that was asked for. */
+  stream(): { status: number; type: string | null; body: ReadableStream<Bytes> } {
+    const body = this.response().body as ReadableStream<Bytes>;
+    return { status: this.#reply.status, type: this.#contentType, body };
+  }
+
+  /** The value for any status. A sealed call still throws for a failure that is not sealed. */
+  settled(): { ok: boolean; status: number; value: unknown } {
+    const { status, body } = this.#reply;
+    if (status >= 200 && status <= 299) return { ok: true, status, value: this.result() };
+    const error = this.#statusError();
+    if ((this.#sealing || this.#exchange) && !error.authentic) throw error;
+    if (body === undefined) throw this.#tooLarge();
+    return { ok: false, status, value: error.body };
+  }
+
+  /** The value of a success. */
   result(): unknown {
     const { status, body } = this.#reply;
     if (status < 200 || status > 299) throw this.#statusError();
-    if (body === undefined) {
-      const { replyLimit } = this.#call.settings;
-      throw this.#error("decode", `the reply is larger than the replyLimit of ${replyLimit} bytes`);
-    }
+    if (body === undefined) throw this.#tooLarge();
     if (this.#sealing !== undefined) return this.#sealedResult(this.#sealing, body);
     if (this.#call.method === "HEAD" || status === 204 || status === 205) return undefined;
     try {
@@ -60,20 +83,31 @@ export class Incoming {
     return body.length === 0 ? undefined : body;
   }
 
+  #tooLarge(): ClientError {
+    const { replyLimit } = this.#call.settings;
+    return this.#error("decode", `the reply is larger than the replyLimit of ${replyLimit} bytes`);
+  }
+
   #statusError(): ClientError {
     const { status, body: bytes } = this.#reply;
     const reason = `the server answered ${status}`;
     // Its type is no guide: anyone on the way can set that, and a proxy's own failure may have it.
     const opened = bytes && this.#tryOpen("body", bytes);
-    if (opened !== undefined) return this.#error("status", reason, { body: opened });
+    if (opened !== undefined) {
+      return this.#error("status", reason, { body: opened, authentic: true });
+    }
     const body = bytes?.length ? this.#parseLeniently(bytes) : undefined;
     const problem: { detail?: unknown; sealed?: unknown } = Object(body);
     const errors = this.#openToken("problem", problem.sealed);
-    const detail = this.#explanation() ?? problem.detail;
+    // What travelled sealed must not reach a log, as a message would.
+    const detail = this.#explanation() ?? (this.#reply.isAuthentic ? undefined : problem.detail);
     return this.#error(
       "status",
       typeof detail === "string" ? `${reason}: ${printable(detail)}` : reason,
-      { body: errors === undefined ? body : { ...problem, errors } },
+      {
+        body: errors === undefined ? body : { ...problem, errors },
+        authentic: this.#reply.isAuthentic,
+      },
     );
   }
 
@@ -91,7 +125,10 @@ export class Incoming {
 
   /** What only the client can tell about a refused sealed request. */
   #explanation(): string | undefined {
-    const { status, headers } = this.#reply;
+    const { status, headers, isAuthentic } = this.#reply;
+    if (this.#exchange && !isAuthentic) {
+      return this.#exchange.explain(status, headers[PROOF_HEADER]);
+    }
     if (this.#sealing === undefined) return undefined;
     // Browsers hide a redirect behind status 0.
     if (status < 400) return "a sealed request is never redirected";
@@ -101,10 +138,7 @@ export class Incoming {
       const hint = status === 403 ? keyHint(this.#sealing.keys) : "";
       return hint ? `the sealed request was refused${hint}` : undefined;
     }
-    const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
-    return serverTime < sentAt
-      ? `this machine's clock is ${seconds} s ahead of the server's`
-      : `this machine's clock is ${seconds} s behind the server's, or the request took that long`;
+    return describeClock(sentAt, serverTime);
   }
 
   /** The value in a token, or `undefined` if there is none that belongs to this exchange. */
@@ -140,7 +174,7 @@ export class Incoming {
   #error(
     kind: ClientErrorKind,
     reason: string,
-    options?: { cause?: unknown; body?: unknown },
+    options?: { cause?: unknown; body?: unknown; authentic?: boolean },
   ): ClientError {
     const { status } = this.#reply;
     return new ClientError(kind, `${failedTo(this.#call)}: ${reason}`, { ...options, status });

@@ -1,6 +1,7 @@
 // Reads a server's type. Nothing here exists at run time.
 
 import type { Endpoint, Params, Payload } from "../internal/wire/endpoint.ts";
+import type { Answers, ResultOf } from "./results.ts";
 
 /**
  * What each builder method takes (`never` if the route does not), and what the call gives.
@@ -13,6 +14,8 @@ export interface Contract {
   query: unknown;
   encryptedQuery: unknown;
   result: unknown;
+  body?: unknown;
+  replies?: unknown;
 }
 
 /**
@@ -52,9 +55,14 @@ export type ContractOf<Types, Verb> = Types extends
     query: AsFields<InputOf<Query, "plain">>;
     encryptedQuery: Exclude<InputOf<Query, "sealed">, undefined>;
     result: Verb extends "HEAD" ? undefined
-      : ResultOf<Answer, [Extract<Body | Query, Payload<"sealed">>] extends [never] ? false : true>;
+      : ResultOf<Answer, IsSealed<Body | Query>>;
+    body: Body extends undefined ? unknown : never;
+    replies: Answers<Answer, IsSealed<Body | Query>, Verb extends "HEAD" ? true : false>;
   }
   : never;
+
+/** @internal */
+export type IsSealed<Parts> = [Extract<Parts, Payload<"sealed">>] extends [never] ? false : true;
 
 /** @internal */
 export type InputOf<Part, Form> = Part extends Payload<Form, infer Input> ? Input : never;
@@ -105,46 +113,6 @@ export type Needed<Types> = Types extends
       : Query extends Payload ? "query"
       : never)
   : never;
-
-/**
- * What the successful replies give. A `Response` that `reply` did not make could be anything.
- * @internal
- */
-export type ResultOf<Answer, IsSealed> = Answer extends
-  { "~reply": { form: infer Form; value: infer Value; status: infer Code extends number } }
-  ? [Successes<Code>] extends [never] ? never
-  : Form extends "empty" ? undefined
-  : IsSealed extends true ? Form extends "sealed" ? Value : never
-  : Form extends "sealed" ? Uint8Array
-  : Form extends "json" ? ThroughJson<Value>
-  : string
-  : unknown;
-
-/** @internal */
-export type Successes<Code extends number> = number extends Code ? Code
-  : Extract<`${Code}`, `2${string}`>;
-
-/**
- * What a value is after `JSON.stringify` and `JSON.parse`.
- * @internal
- */
-export type ThroughJson<Value> = unknown extends Value ? Value
-  : Value extends string | number | boolean | null | undefined ? Value
-  : Value extends { toJSON(): infer Json } ? Json
-  : Value extends readonly (infer Item)[] ? Item[] extends Value ? ItemThroughJson<Item>[]
-    : { -readonly [At in keyof Value]: ItemThroughJson<Value[At]> }
-  : Value extends bigint | symbol | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> ? never
-  : {
-    [
-      Key in keyof Value as Key extends symbol ? never
-        : [Value[Key]] extends [(...args: never[]) => unknown]
-          ? unknown extends Value[Key] ? Key : never
-        : Key
-    ]: ThroughJson<Value[Key]>;
-  };
-
-/** @internal */
-export type ItemThroughJson<Item> = Item extends undefined ? null : ThroughJson<Item>;
 
 /**
  * Makes a call with a part missing a compile error that names the part.

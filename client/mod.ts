@@ -19,6 +19,9 @@
  */
 
 export { ClientBuilder } from "./builder.ts";
+export type { Progress } from "./call.ts";
+export type { ChannelOptions } from "./channel/exchange.ts";
+export { sealedFetch, type SealedFetchOptions } from "./channel/sealed_fetch.ts";
 export { Client } from "./client.ts";
 export { ClientError, type ClientErrorKind } from "./error.ts";
 export type { RequestBuilder } from "./request.ts";

@@ -1,7 +1,7 @@
 // Turns a call into what goes on the wire: the client's half of docs/format.md.
 
 import { sealBlob } from "../veil/blob.ts";
-import { type Bytes, NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
+import { NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
 import { toPlaintext } from "../veil/messagepack/encode.ts";
 import {
   BOUND_HEADER,
@@ -15,8 +15,12 @@ import {
 } from "../internal/wire/exchange.ts";
 import { requestJson } from "../veil/json/write.ts";
 import type { Keyring } from "../veil/key.ts";
+import { statedLength } from "../internal/streams.ts";
 import { type Call, failedTo, type Part } from "./call.ts";
+import type { Exchange } from "./channel/exchange.ts";
 import { ClientError } from "./error.ts";
+import { isUpload, type Message, type Upload } from "./message.ts";
+import { PIECE_LENGTH, toUpload } from "./streaming/upload.ts";
 import { formatQuery, resolvePath } from "./url.ts";
 
 /** What every server should take (RFC 9110, section 4.1). */
@@ -29,12 +33,14 @@ export interface Sealing {
   binding: { id: string; sentAt: number } | undefined;
 }
 
-export interface Outgoing {
-  url: string;
-  headers: Record<string, string>;
-  body: Bytes | string | undefined;
+export interface Outgoing extends Message {
+  /** Present if the body or the query is sealed. */
   sealing?: Sealing;
+  /** Present if the message is in the channel. */
+  exchange?: Exchange;
 }
+
+type Watch = (upload: Upload) => Upload;
 
 interface Secret {
   plaintext: Uint8Array;
@@ -42,27 +48,47 @@ interface Secret {
 }
 
 /** Checks and encodes a call once. The function that it gives seals afresh for each attempt. */
-export function prepare(call: Call): () => Outgoing {
+export function prepare(call: Call): (watch?: Watch) => Outgoing {
+  const plain = plainMessage(call);
+  const secrets = { body: secretOf(call, call.body), query: secretOf(call, call.query) };
+  const keys = (secrets.body ?? secrets.query)?.keys;
+  return (watch) => {
+    let outgoing = keys === undefined ? plain : sealed(call, plain, secrets, keys);
+    if (watch) outgoing = { ...outgoing, body: watched(call, outgoing.body, watch) };
+    const exchange = call.settings.channel?.seal(call.method, outgoing, () => failedTo(call));
+    return exchange ? { ...exchange.message, sealing: outgoing.sealing, exchange } : outgoing;
+  };
+}
+
+function plainMessage(call: Call): Outgoing {
   const { settings, body, query } = call;
   const resolved = resolvePath(call.path, call.params);
   const search = joinQuery(resolved.query, query?.kind === "plain" ? formatQuery(query.value) : "");
-  const json = body?.kind === "plain" && body.value !== undefined
-    ? encoded(call, requestJson, body.value)
-    : undefined;
-  const plain: Outgoing = {
-    url: settings.base + resolved.path + (search && `?${search}`),
-    headers: json === undefined
-      ? { ...settings.headers }
-      : { "content-type": "application/json", ...settings.headers },
-    body: json,
-  };
-  const secret = (part: Part | undefined): Secret | undefined =>
-    part?.kind === "sealed"
-      ? { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys }
-      : undefined;
-  const secrets = { body: secret(body), query: secret(query) };
-  const keys = (secrets.body ?? secrets.query)?.keys;
-  return keys === undefined ? () => plain : () => sealed(call, plain, secrets, keys);
+  const url = settings.base + resolved.path + (search && `?${search}`);
+  if (body?.kind === "raw") {
+    const { "content-length": stated, ...headers } = settings.headers;
+    const { content, type } = body;
+    const sent = content instanceof Uint8Array ? content : toUpload(content, statedLength(stated));
+    return { url, headers: { "content-type": type, ...headers }, body: sent };
+  }
+  if (body?.kind !== "plain" || body.value === undefined) {
+    return { url, headers: { ...settings.headers }, body: undefined };
+  }
+  const headers = { "content-type": "application/json", ...settings.headers };
+  return { url, headers, body: encoded(call, requestJson, body.value) };
+}
+
+function secretOf(call: Call, part: Call["body"] | Part): Secret | undefined {
+  if (part?.kind !== "sealed") return undefined;
+  return { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys };
+}
+
+/** A small body goes at once, unless its progress is wanted. */
+function watched(call: Call, body: Message["body"], watch: Watch): Message["body"] {
+  if (body === undefined || body.length === 0) return undefined;
+  if (isUpload(body)) return watch(body);
+  if (body.length <= PIECE_LENGTH && call.onProgress === undefined) return body;
+  return watch(toUpload(typeof body === "string" ? utf8(body, "body") : body));
 }
 
 function sealed(
@@ -94,7 +120,7 @@ function sealed(
     blob = sealBlob(secrets.query.plaintext, secrets.query.keys[0], data);
     line.query = joinQuery(line.query, `${QUERY_PARAMETER}=${toBase64Url(blob)}`);
     href = `${url.origin}${url.pathname}?${line.query}`;
-    if (href.length > MAX_URL_LENGTH) {
+    if (href.length > MAX_URL_LENGTH && call.settings.channel === undefined) {
       throw new ClientError(
         "serialization",
         `${failedTo(call)}: the sealed query makes a URL of ${href.length} characters, and ` +

@@ -1,59 +1,72 @@
 // The course of a call, with no waiting in it. `send` and `sendSync` each drive this one plan.
 
-import { PROOF_HEADER } from "../internal/wire/exchange.ts";
-import { type Call, failedTo } from "./call.ts";
-import { ClientError } from "./error.ts";
+import { CHANNEL_HEADER, PROOF_HEADER } from "../internal/wire/exchange.ts";
+import type { Call } from "./call.ts";
+import type { Exchange } from "./channel/exchange.ts";
+import { failure } from "./failure.ts";
 import { Incoming } from "./incoming.ts";
-import { prepare } from "./outgoing.ts";
-import { retryDelay } from "./retry.ts";
-import type { Failed, Outcome, Transfer } from "./transfer.ts";
+import { isUpload } from "./message.ts";
+import { type Outgoing, prepare } from "./outgoing.ts";
+import { MAX_BACKOFF, retryDelay } from "./retry.ts";
+import type { Flow } from "./streaming/flow.ts";
+import type { Outcome, Transfer } from "./transfer.ts";
 
-const WANTED = ["content-type", "retry-after", PROOF_HEADER];
+const WANTED = ["content-type", "retry-after"];
+const WANTED_IF_SEALED = [...WANTED, PROOF_HEADER, CHANNEL_HEADER];
 
-/** Yields a transfer to make, and takes its outcome; or yields a number of ms to wait. */
-export type Plan = Generator<Transfer | number, unknown, Outcome | void>;
+export interface Attempt {
+  request: Transfer;
+  outgoing: Outgoing;
+  /** Present if the bodies move piece by piece. It then makes the attempt, and opens the reply. */
+  flow: Flow | undefined;
+}
 
-export function* plan(call: Call): Plan {
+/** Yields an attempt to make, and takes its outcome; or yields a number of ms to wait. */
+export type Plan = Generator<Attempt | number, Incoming, Outcome | void>;
+
+/** `retries` is how many of the call's retries are used up already. */
+export function* plan(call: Call, newFlow?: () => Flow, retries = 0): Plan {
   const { method, signal, settings } = call;
-  const attempt = prepare(call);
+  const write = prepare(call);
   const deadline = performance.now() + settings.timeout;
-  for (let retries = 0;; retries++) {
+  for (;; retries++) {
     if (signal?.aborted) throw failure(call, { failure: "aborted", cause: signal.reason });
-    const { url, headers, body, sealing } = attempt();
-    const outcome = (yield {
+    const flow = newFlow?.();
+    const outgoing = write(flow && ((upload) => flow.watchUpload(upload)));
+    const { url, headers, body, sealing, exchange } = outgoing;
+    const request: Transfer = {
       url,
       method,
       headers,
-      body,
-      redirect: sealing ? "manual" : "follow",
+      body: isUpload(body) ? undefined : body,
+      redirect: sealing || exchange ? "manual" : "follow",
       timeout: Math.max(0, Math.ceil(deadline - performance.now())),
-      replyLimit: settings.replyLimit,
-      wanted: WANTED,
-    })!;
+      // Frames take room too. The limit itself is applied to what they hold.
+      replyLimit: exchange ? settings.replyLimit * 2 + 2 ** 20 : settings.replyLimit,
+      wanted: sealing || exchange ? WANTED_IF_SEALED : WANTED,
+    };
+    let outcome = (yield { request, outgoing, flow })!;
+    if (exchange && !flow) outcome = opened(outcome, exchange, settings.replyLimit);
     const delay = retryDelay(call, outcome, retries);
-    if (delay === undefined || performance.now() + delay >= deadline) {
+    const timeLeft = (): number =>
+      flow ? settings.timeout + MAX_BACKOFF : deadline - performance.now();
+    if (delay === undefined || delay >= timeLeft()) {
       if (outcome.failure) throw failure(call, outcome);
-      return outcome.response ?? new Incoming(call, outcome, sealing).result();
+      return new Incoming(call, outcome, sealing, exchange);
     }
     if (!outcome.failure) outcome.response?.body?.cancel().catch(() => {});
     yield delay;
   }
 }
 
-function failure(call: Call, { failure: kind, cause }: Failed): ClientError {
-  if (kind === "timeout") {
-    const reason = `no whole reply came within ${call.settings.timeout} ms`;
-    return new ClientError(kind, `${failedTo(call)}: ${reason}`, {
-      cause: new DOMException(reason, "TimeoutError"),
-    });
-  }
-  const reason = kind === "aborted" ? "it was aborted" : rootMessage(cause);
-  return new ClientError(kind, `${failedTo(call)}: ${reason}`, { cause });
-}
-
-/** "fetch failed" says nothing; its cause does. The URL is left out, as its query may be private. */
-function rootMessage(error: unknown): string {
-  const root = error instanceof Error && error.cause instanceof Error ? error.cause : error;
-  if (!(root instanceof Error)) return "the connection failed";
-  return root.message.replace(/ for (?:url \(http\S*\)|http\S* \(\S*\))/, "");
+function opened(outcome: Outcome, exchange: Exchange, replyLimit: number): Outcome {
+  if (outcome.failure) return outcome;
+  const { status } = outcome;
+  const reply = exchange.open(status, outcome.headers[CHANNEL_HEADER]);
+  const bytes = reply && outcome.body ? reply.whole(outcome.body) : outcome.body;
+  const body = bytes && bytes.length <= replyLimit ? bytes : undefined;
+  if (reply === undefined) return { ...outcome, body };
+  const headers: Record<string, string | null> = {};
+  for (const name of WANTED_IF_SEALED) headers[name] = reply.headers.get(name) ?? null;
+  return { status, headers, body, isAuthentic: true };
 }

@@ -6,18 +6,20 @@ const IDEMPOTENT = new Set(["GET", "HEAD", "PUT", "DELETE", "OPTIONS"]);
 const PASSING_TROUBLE = new Set([408, 429, 500, 502, 503, 504]);
 
 const FIRST_BACKOFF = 200;
-const MAX_BACKOFF = 10_000;
+export const MAX_BACKOFF = 10_000;
 /** A server that asks for a longer wait is taken to mean "not now". */
 const MAX_RETRY_AFTER = 3_600_000;
 
 /** How long to wait before another attempt, or `undefined` if there is to be none. */
 export function retryDelay(call: Call, outcome: Outcome, retriesMade: number): number | undefined {
   if (retriesMade >= call.settings.retries || !IDEMPOTENT.has(call.method)) return undefined;
+  if (call.body?.kind === "raw" && call.body.content instanceof ReadableStream) return undefined;
   const backoff = Math.min(FIRST_BACKOFF * 2 ** retriesMade, MAX_BACKOFF);
   // Jitter keeps clients that failed together from returning together.
   const jittered = backoff * (0.5 + Math.random() / 2);
   if (outcome.failure) {
-    return outcome.failure === "transport" && !outcome.isFinal ? jittered : undefined;
+    const isBroken = outcome.failure === "transport" || outcome.isStall;
+    return isBroken && !outcome.isFinal ? jittered : undefined;
   }
   if (!PASSING_TROUBLE.has(outcome.status)) return undefined;
   const asked = retryAfter(outcome.headers["retry-after"] ?? "");

@@ -1,23 +1,37 @@
 import type { Call } from "./call.ts";
+import type { Incoming } from "./incoming.ts";
 import { plan } from "./plan.ts";
+import { Flow, type Wanted } from "./streaming/flow.ts";
 import { transfer } from "./transfer.ts";
 
-/** Gives the call's result or, if `raw`, its `Response`. */
-export async function send(call: Call, raw: boolean): Promise<unknown> {
-  const local = { fetch: call.settings.fetch, signal: call.signal, raw };
-  const steps = plan(call);
+/** Makes the call, and gives what `read` takes from its last reply. */
+export async function send<T>(
+  call: Call,
+  wanted: Wanted,
+  read: (reply: Incoming, flow: Flow | undefined) => T,
+  retriesMade = 0,
+): Promise<T> {
+  const { settings, signal } = call;
+  const raw = wanted === "response";
+  const isFlowing = wanted === "stream" || call.body?.kind === "raw" || call.onProgress ||
+    (raw && settings.channel);
+  const steps = plan(call, isFlowing ? () => new Flow(call, wanted) : undefined, retriesMade);
+  let flow: Flow | undefined;
   for (let step = steps.next();;) {
-    if (step.done) return step.value;
-    step = steps.next(
-      await (typeof step.value === "number"
-        ? pause(step.value, call.signal)
-        : transfer(step.value, local)),
-    );
+    if (step.done) return read(step.value, flow);
+    if (typeof step.value === "number") step = steps.next(await pause(step.value, signal));
+    else {
+      const { request, outgoing } = step.value;
+      flow = step.value.flow;
+      const outcome = flow?.run(request, outgoing) ??
+        transfer(request, { fetch: settings.fetch, signal, raw });
+      step = steps.next(await outcome);
+    }
   }
 }
 
 /** An abort ends the pause early, and the plan then reports it. */
-function pause(duration: number, signal: AbortSignal | undefined): Promise<void> {
+export function pause(duration: number, signal: AbortSignal | undefined): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(end, signal?.aborted ? 0 : duration);
     signal?.addEventListener("abort", end);

@@ -14,8 +14,9 @@ export function sendSync(call: Call): unknown {
   if (obstacle) throw new TypeError(`${failedTo(call)} with sendSync: ${obstacle}; use send`);
   const steps = plan(call);
   for (let step = steps.next();;) {
-    if (step.done) return step.value;
-    step = steps.next(typeof step.value === "number" ? sleep(step.value) : block(step.value));
+    if (step.done) return step.value.result();
+    const { value } = step;
+    step = steps.next(typeof value === "number" ? sleep(value) : block(value.request));
   }
 }
 
@@ -30,7 +31,11 @@ function sleep(duration: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, duration);
 }
 
-function findObstacle({ settings, signal }: Call): string | undefined {
+function findObstacle({ settings, signal, body, onProgress }: Call): string | undefined {
+  if (onProgress) return "no progress can be reported while the thread is blocked";
+  if (body?.kind === "raw" && !(body.content instanceof Uint8Array)) {
+    return "a stream or a file cannot be read while the thread is blocked";
+  }
   if (settings.fetch) return "a custom fetch cannot cross threads";
   if (signal?.aborted === false) return "nothing can abort the signal while the thread is blocked";
   if (isServedHere(settings.base)) return "the server runs on this thread, so it would deadlock";

@@ -20,6 +20,8 @@ export interface LocalOptions {
   signal?: AbortSignal;
   /** Leaves the body unread, and gives the `Response`. */
   raw?: boolean;
+  /** A body that is read as it is sent, in place of the request's. */
+  init?: RequestInit;
 }
 
 export interface Received {
@@ -29,6 +31,8 @@ export interface Received {
   /** Absent if it is past the limit, or left unread. */
   body?: Bytes;
   response?: Response;
+  /** Whether it came through the channel. */
+  isAuthentic?: boolean;
 }
 
 export interface Failed {
@@ -36,6 +40,8 @@ export interface Failed {
   cause?: unknown;
   /** Another attempt would fail too. */
   isFinal?: boolean;
+  /** The time limit was on a stall, so another attempt has its own. */
+  isStall?: boolean;
 }
 
 export type Outcome = Received | Failed;
@@ -77,6 +83,7 @@ export function transfer(request: Transfer, local: LocalOptions = {}): Promise<O
   // When a reused connection closes, Deno sends the request again unless its body is a stream.
   // It treats a Blob as one, and still states its length; but not that of an empty one.
   async function sendOnce(init: RequestInit): Promise<Response> {
+    if (local.init) return await send(url, { ...init, ...local.init });
     const mayRepeat = (method !== "POST" && method !== "PATCH") || typeof Deno === "undefined";
     if (mayRepeat) return await send(url, init);
     if (body?.length) return await send(url, { ...init, body: new Blob([body]) });

@@ -2,10 +2,13 @@
 
 import { assertEquals } from "@std/assert";
 import {
+  callerKey,
   ClientBuilder,
   type ClientError,
   generateKey,
   reply,
+  RouteGroup,
+  sealedChannel,
   Server,
   ServerMechanism,
   Status,
@@ -19,7 +22,7 @@ const file = await Deno.readFile(path).catch((error) => {
   Deno.exit(1);
 });
 
-const key = generateKey();
+const [key, master] = [generateKey(), generateKey()];
 const Item = z.object({ name: z.string().min(1), count: z.number().int() });
 const stock: z.infer<typeof Item>[] = [];
 
@@ -48,6 +51,12 @@ const server = new Server()
   .mechanism(
     ServerMechanism.post("/echo").bodyLimit(file.length + 1024)
       .encryption(key, z.instanceof(Uint8Array)).onconnect((bytes) => reply.sealed(bytes)),
+  )
+  .mechanism(
+    new RouteGroup("/fleet").use(sealedChannel((caller) => callerKey(master, caller))).mechanism(
+      ServerMechanism.get("/me").expects<{ caller: string }>()
+        .onconnect(({ provided }) => reply.json(provided.caller)),
+    ),
   );
 
 await using running = server.serveManaged({ port: 0 });
@@ -67,6 +76,13 @@ check("JSON body", await client.post("/items").json(bolt).send(), { id: 1, ...bo
 check("JSON body", await client.post("/items").json(nut).send(), { id: 2, ...nut });
 check("query: at least 10", await client.get("/items").query({ least: 10 }).send(), [bolt]);
 check("shared state: items so far", await client.get("/count").send(), 2);
+
+const pumpKey = callerKey(master, "pump-7");
+const askAs = (caller: string): Promise<string | number | undefined> =>
+  new ClientBuilder<typeof server>(target).sealedChannel(pumpKey, { caller }).build()
+    .get("/fleet/me").send().catch((error: ClientError) => error.status);
+check("channel: the caller is", await askAs("pump-7"), "pump-7");
+check("channel: posing as pump-8 gets", await askAs("pump-8"), Status.Forbidden);
 
 const double = client.post("/double");
 check("sealed body: twice 21", await double.encryption({ value: 21 }, key).send(), { result: 42 });

@@ -1,5 +1,8 @@
 import { type Bytes, concat } from "../veil/bytes.ts";
 
+/** Gives a body's next chunk, or `undefined` at its end. It is called once at a time. */
+export type Pull = () => Promise<Bytes | undefined>;
+
 /** Past this, a body that keeps coming is taken for a stream. */
 const MAX_GATHERED = 256 * 1024;
 
@@ -50,4 +53,38 @@ export function pulled<T>(
     // Not awaited: a source that is stuck in a read must not hold whoever gives up on it.
     cancel: (reason) => void Promise.resolve(cancel(reason)).catch(() => {}),
   }, { highWaterMark: 0 });
+}
+
+/** The same stream, with each read going through `change`. Cancelling one cancels the other. */
+export function through(
+  stream: ReadableStream<Bytes>,
+  change: (source: Pull) => Pull,
+): ReadableStream<Bytes> {
+  const reader = stream.getReader();
+  const next = change(async () => (await reader.read()).value);
+  return pulled(() =>
+    next().catch((error) => {
+      reader.cancel(error).catch(() => {});
+      throw error;
+    }), (reason) => reader.cancel(reason));
+}
+
+/** The length in a Content-Length header, if it has one. */
+export function statedLength(header: string | null | undefined): number | undefined {
+  return /^\d{1,15}$/.test(header ?? "") ? Number(header) : undefined;
+}
+
+/** A whole body, or `undefined` for one that is past the limit. */
+export async function readAll(
+  body: ReadableStream<Bytes> | null,
+  limit: number,
+): Promise<Bytes | undefined> {
+  const reader = body?.getReader();
+  const chunks: Bytes[] = [];
+  for (let length = 0, joined = 0, chunk; (chunk = (await reader?.read())?.value) !== undefined;) {
+    if ((length += chunk.length) > limit) return void await reader?.cancel();
+    // Tiny chunks would otherwise cost far more memory than their length.
+    if (chunks.push(chunk) - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
+  }
+  return concat(chunks);
 }

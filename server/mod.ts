@@ -18,10 +18,12 @@
  */
 
 export type { BackgroundServer } from "./serving/background.ts";
+export type { KeyLookup } from "./channel/callers.ts";
+export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
 export { cors, type CorsOptions } from "./middleware/cors.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
-export type { Method, Reply } from "../internal/wire/endpoint.ts";
+export type { Method, Problem, Reply } from "../internal/wire/endpoint.ts";
 export { RouteGroup } from "./group.ts";
 export { HttpError, type HttpErrorOptions } from "./http_error.ts";
 export type { Listener, StopOptions } from "./serving/listener.ts";
@@ -30,6 +32,7 @@ export type { Middleware } from "./middleware/middleware.ts";
 export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi/document.ts";
 export { MemoryReplayStore, type ReplayOptions, type ReplayStore } from "./sealed/replay.ts";
 export { type RedisClient, RedisReplayStore } from "./sealed/redis_store.ts";
+export type { EventsInit } from "./replies/feed.ts";
 export { type Replies, reply, type ReplyInit } from "./reply.ts";
 export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";

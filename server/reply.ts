@@ -4,6 +4,7 @@ import { assertJson } from "../veil/json/write.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/wire/endpoint.ts";
 import { sealedReply } from "./sealed/reply.ts";
+import { type EventsInit, FeedReply, type Producer } from "./replies/feed.ts";
 import { markWhole } from "./replies/whole.ts";
 
 /** The status and headers of a reply. */
@@ -41,6 +42,11 @@ export interface Replies {
     html: string,
     init?: ReplyInit<Code>,
   ): Reply<"text", string, NoInfer<Code>>;
+  /**
+   * Server-sent events, each a value as JSON. A function gets a signal that fires when the client
+   * leaves or the server stops.
+   */
+  events<Value>(producer: Producer<Value>, init?: EventsInit<Value>): Reply<"events", Value, 200>;
   /** A sealed value. `key` defaults to the one that opened the request. */
   sealed<Value, Code extends number = 200>(
     value: Value,
@@ -67,6 +73,8 @@ export const reply: Replies = Object.assign(() => markWhole(new Response()), {
     if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
     return markWhole(new Response(checkText(html), { status: init?.status, headers }));
   },
+  events: (producer: Producer<unknown>, init?: EventsInit): Response =>
+    new FeedReply(producer, init),
   sealed: sealedReply,
 }) as Replies;
 

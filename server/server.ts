@@ -10,7 +10,12 @@ import {
   stopTimeout,
   whenStopped,
 } from "./serving/listener.ts";
-import { checkMiddleware, type Middleware, type With } from "./middleware/middleware.ts";
+import {
+  checkMiddleware,
+  type Middleware,
+  serverMiddleware,
+  type With,
+} from "./middleware/middleware.ts";
 import { definitionOf, type Route } from "./routing/route.ts";
 import { type ServerOptions, type Settings, toSettings } from "./options.ts";
 import { type Address, Socket } from "./serving/socket.ts";
@@ -37,6 +42,7 @@ export class Server<Types = never, Provided = unknown> {
   constructor(options: ServerOptions = {}) {
     this.#settings = toSettings(options);
     this.#dispatcher = new Dispatcher(this.#settings);
+    serverMiddleware.set(this, this.#dispatcher.middleware);
   }
 
   /** Binds an address now, for {@linkcode Server.serveFromListener} to answer later. */

@@ -67,6 +67,14 @@ export function decrypt(
   return ownsBuffer(plaintext) ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
 }
 
+/** The nonce of the STREAM construction: an 11-byte counter, then a byte that marks the last chunk. */
+export function chunkNonce(count: number, isLast: boolean): Uint8Array {
+  const nonce = new Uint8Array(NONCE_LENGTH);
+  nonce[11] = isLast ? 1 : 0;
+  for (let at = 10; count > 0; at--, count = Math.floor(count / 256)) nonce[at] = count % 256;
+  return nonce;
+}
+
 /** A Buffer may be a window on a shared pool. */
 function ownsBuffer(bytes: Bytes): boolean {
   return bytes.buffer.byteLength === bytes.length;

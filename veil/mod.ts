@@ -16,6 +16,7 @@
  * @module
  */
 
+export { callerKey } from "./caller.ts";
 export type { ContextOptions } from "./context.ts";
 export { deriveKey, type DeriveKeyOptions } from "./derive_key.ts";
 export { SerializationError, type SerializationErrorKind } from "./error.ts";

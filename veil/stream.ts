@@ -3,7 +3,7 @@
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { assertBytes, type Bytes, concat } from "./bytes.ts";
-import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
+import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
 import { KEY_LENGTH, keyHint, type SerializationKey, toKeyring } from "./key.ts";
 import { type ContextOptions, rawContextOf } from "./context.ts";
@@ -111,14 +111,6 @@ function readHeader(start: Uint8Array): Uint8Array {
 
 function deriveStreamKey(key: Uint8Array, header: Uint8Array): Uint8Array {
   return hkdf(sha256, key, header.subarray(PREAMBLE.length), PREAMBLE, KEY_LENGTH);
-}
-
-/** An 11-byte big-endian counter, then a byte that marks the last chunk. */
-function chunkNonce(count: number, isLast: boolean): Uint8Array {
-  const nonce = new Uint8Array(NONCE_LENGTH);
-  nonce[11] = isLast ? 1 : 0;
-  for (let at = 10; count > 0; at--, count = Math.floor(count / 256)) nonce[at] = count % 256;
-  return nonce;
 }
 
 function cannotOpen(reason: string): SerializationError {

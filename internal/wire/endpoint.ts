@@ -37,6 +37,18 @@ export interface Reply<Form = unknown, Value = unknown, Code = number> extends R
   readonly "~reply": { form: Form; value: Value; status: Code };
 }
 
+/** The body of a failure that the server itself answers, or an `HttpError` (RFC 9457). */
+export interface Problem {
+  /** The name of the status. */
+  title?: string;
+  /** The status. */
+  status: number;
+  /** What went wrong. */
+  detail?: string;
+  /** The first ten complaints of a schema. */
+  errors?: { path: string; message: string }[];
+}
+
 /**
  * The parameters of a path pattern: `{ id: string }` for `"/users/:id"`.
  * @internal

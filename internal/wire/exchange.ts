@@ -8,6 +8,8 @@ import { toBase64Url } from "../../veil/bytes.ts";
 export const BOUND_HEADER = "veil-bound";
 /** On a reply with no sealed body: a token that proves who wrote it. */
 export const PROOF_HEADER = "veil-proof";
+/** On a request and on its reply: the head of a message in the channel. */
+export const CHANNEL_HEADER = "veil-channel";
 /** The query parameter that carries a sealed query. */
 export const QUERY_PARAMETER = "data";
 export const SEALED_TYPE = "application/octet-stream";
@@ -70,12 +72,15 @@ export function replyData(
   return lend(`veil reply ${part}\n${requestId}\n${status}`);
 }
 
-const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
-
 /** Names a request by the nonce of its sealed body or, if it has none, of its sealed query. */
 export function requestIdOf(blob: Uint8Array): string {
-  const nonce = nonceOf(blob);
-  let id = "";
-  for (let at = 0; at < nonce.length; at++) id += HEX[nonce[at]!];
-  return id;
+  return toHex(nonceOf(blob));
+}
+
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+
+export function toHex(bytes: Uint8Array): string {
+  let text = "";
+  for (let at = 0; at < bytes.length; at++) text += HEX[bytes[at]!];
+  return text;
 }

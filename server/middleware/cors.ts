@@ -1,9 +1,12 @@
 // The CORS protocol of the Fetch standard, section 3.3.
 
-import { BOUND_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
+import { BOUND_HEADER, CHANNEL_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
 import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 import type { Middleware } from "./middleware.ts";
+
+/** What the channel and a resumed feed send. */
+const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id"];
 
 /** Options of {@linkcode cors}. */
 export interface CorsOptions {
@@ -57,7 +60,8 @@ export function cors(options: CorsOptions): Middleware {
     if (request.method !== "OPTIONS" || origin === null || method === null) {
       const response = await next();
       if (admit(response.headers, origin)) {
-        response.headers.append("access-control-expose-headers", exposed);
+        const own = response.headers.has(CHANNEL_HEADER) ? `, ${CHANNEL_HEADER}` : "";
+        response.headers.append("access-control-expose-headers", exposed + own);
       }
       return response;
     }
@@ -65,11 +69,18 @@ export function cors(options: CorsOptions): Middleware {
       vary: "Access-Control-Request-Method, Access-Control-Request-Headers",
     });
     if (admit(headers, origin)) {
-      const names = allowedHeaders?.join(", ") ??
-        request.headers.get("access-control-request-headers");
+      const asked = request.headers.get("access-control-request-headers");
+      const names = allowedHeaders?.concat(ALLOWED_IF_ASKED.filter((name) =>
+        asked?.toLowerCase().includes(name)
+      ))
+        .join(", ") ?? asked;
       headers.set("access-control-allow-methods", methods?.join(", ").toUpperCase() ?? method);
-      if (names) headers.set("access-control-allow-headers", names);
-      if (maxAge !== undefined) headers.set("access-control-max-age", String(maxAge));
+      if (names) {
+        headers.set("access-control-allow-headers", names);
+      }
+      if (maxAge !== undefined) {
+        headers.set("access-control-max-age", String(maxAge));
+      }
     }
     return new Response(null, { status: 204, headers });
   };

@@ -26,6 +26,9 @@ export type Step = (context: RequestContext) => unknown;
 /** Runs a step, and turns whatever goes wrong in it into a reply. */
 export type Settle = (step: Step, context: RequestContext) => MaybePromise<Response>;
 
+/** Each server's own middleware, which its routes do not list. */
+export const serverMiddleware: WeakMap<object, readonly AnyMiddleware[]> = new WeakMap();
+
 export function checkMiddleware(middleware: unknown): AnyMiddleware {
   if (typeof middleware === "function") return middleware as AnyMiddleware;
   throw new TypeError(

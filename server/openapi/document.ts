@@ -1,8 +1,10 @@
 import type { JsonSchema } from "../../veil/schema/json_schema.ts";
 import { shapeOf } from "../../veil/schema/read_shape.ts";
+import { isChannel } from "../channel/sealed_channel.ts";
+import { serverMiddleware } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
 import { Router } from "../routing/router.ts";
-import { QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { CHANNEL_HEADER, QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { isOptional, parsePattern, type PatternPart } from "../../internal/wire/pattern.ts";
 import { Components } from "./components.ts";
 import { type Definition, definitionOf, type Route } from "../routing/route.ts";
@@ -22,7 +24,10 @@ export type OpenApiDocument = {
   openapi: string;
   info: OpenApiInfo;
   paths: Record<string, Record<string, Record<string, unknown>>>;
-  components: { schemas: Record<string, Record<string, unknown>> };
+  components: {
+    schemas: Record<string, Record<string, unknown>>;
+    securitySchemes?: Record<string, Record<string, unknown>>;
+  };
 };
 
 /** One way to spell a pattern as an OpenAPI path, which has no optional parts. */
@@ -39,6 +44,15 @@ const PROBLEM: JsonSchema = {
     status: { type: "integer" },
     detail: { type: "string" },
   },
+};
+
+const CHANNEL_SCHEME = {
+  type: "apiKey",
+  in: "header",
+  name: CHANNEL_HEADER,
+  description:
+    "The query, headers and bodies are as described, but travel in the sealed channel. " +
+    "Call through sealedFetch, or a client with sealedChannel.",
 };
 
 /**
@@ -59,8 +73,11 @@ export function openApi(
   for (const route of routes) router.insert(route);
   // Paths that differ only in their parameters' names are one path to OpenAPI.
   const firstByShape = new Map<string, Spelling>();
+  const coversAll = serverMiddleware.get(server)?.some(isChannel) === true;
+  const isSealed = (route: Definition): boolean => coversAll || route.middleware.some(isChannel);
   for (const route of routes) {
     const described = operation(route, components);
+    if (isSealed(route)) described.security = [{ sealedChannel: [] }];
     for (const spelling of spellings(parsePattern(route.pattern.pathname))) {
       if (isHidden(router, route, spelling)) continue;
       const shape = spelling.path.replace(/\{.*?\}/g, "{}");
@@ -82,7 +99,10 @@ export function openApi(
     openapi: "3.1.0",
     info: { ...info },
     paths,
-    components: { schemas: components.schemas },
+    components: {
+      schemas: components.schemas,
+      ...routes.some(isSealed) && { securitySchemes: { sealedChannel: { ...CHANNEL_SCHEME } } },
+    },
   };
 }
 

@@ -23,7 +23,7 @@ export interface BodyOwner {
 }
 
 /** Bodies declared to be this small are read in one call, which Deno does much faster. */
-const SMALL_BODY = 16 * 1024;
+export const SMALL_BODY = 16 * 1024;
 
 /** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };

@@ -28,6 +28,8 @@ export class GuardedRequest extends Request {
     const init = { method: FORBIDDEN_METHOD.test(method) ? "POST" : method, headers, body };
     super(usableUrl(source.url), { ...init, duplex: "half" } as RequestInit);
     this.#reader = reader;
+    // So that a second read fails, and does not look like an empty body.
+    if (source.bodyUsed) this.body?.cancel();
     Object.defineProperties(this, {
       signal: { get: () => source.signal },
       method: { value: method },

@@ -1,11 +1,14 @@
 import type { Context } from "../context.ts";
 import type { SealedPolicy } from "../sealed/policy.ts";
+import type { Feed } from "../replies/feed.ts";
+import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
 import type { Inbound } from "./inbound.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Deno's second handler argument that is used here. */
 export interface Connection {
   readonly remoteAddr: Deno.Addr;
+  [FEEDS]?: OpenFeeds;
 }
 
 const NOTHING = Object.freeze({});
@@ -47,6 +50,13 @@ export class RequestContext implements Context {
   /** How the server treats sealed requests. Middleware has no other way to reach it. */
   get policy(): SealedPolicy {
     return this.#policy;
+  }
+
+  /** Lets a stop of the server end the feed, and sends its failures to the server's hook. */
+  watch(feed: Feed): void {
+    feed.onError = (error) => this.#policy.onError(error, this);
+    const connection = this.#connection as Connection & Deno.ServeHandlerInfo | undefined;
+    connection?.[FEEDS]?.add(connection, feed);
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */

@@ -1,3 +1,8 @@
+/** The part of `Headers` that reads. Names are given in lower case. */
+export interface HeaderSource extends Iterable<[string, string]> {
+  get(name: string): string | null;
+}
+
 /**
  * The parts of a `Request` that the limits and the input readers use. Making a real one costs
  * microseconds, so middleware that hands on another request may give just these.
@@ -5,7 +10,7 @@
 export interface Source {
   readonly method: string;
   readonly url: string;
-  readonly headers: Headers;
+  readonly headers: HeaderSource;
   readonly signal: AbortSignal;
   readonly body: ReadableStream<Uint8Array<ArrayBuffer>> | null;
   readonly bodyUsed: boolean;

@@ -12,6 +12,7 @@ import { PendingReply } from "../sealed/reply.ts";
 import type { Settings } from "../options.ts";
 import { percentDecode, splitTarget } from "../request/target.ts";
 import { delimited, withoutBody } from "../replies/copy.ts";
+import { FeedReply } from "../replies/feed.ts";
 import { senderFault } from "../request/guarded.ts";
 import { isWhole } from "../replies/whole.ts";
 
@@ -86,6 +87,7 @@ export class Dispatcher {
         throw new TypeError("Cannot reply with Response.error(): it has no status");
       }
       if (result.bodyUsed) throw new TypeError("Cannot reply: the Response's body was used before");
+      if (result instanceof FeedReply) context.watch(result.feed);
       return delimited(result);
     } catch (error) {
       return this.#fail(error, context);

@@ -12,6 +12,7 @@ const STORE_TIMEOUT = 2000;
 
 const EXPLANATIONS: Record<RefusalReason, string> = {
   missing: "The request has no sealed part where one is needed",
+  "unknown-caller": "The request's caller has no key",
   cipher: "The request was sealed with another key or for another route, or was altered",
   unbound: "The request is not bound to its route",
   expired: "The sealed value has expired",

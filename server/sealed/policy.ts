@@ -4,7 +4,8 @@ import type { ReplayOptions } from "./replay.ts";
 /**
  * Why a sealed request was refused. Each is a 403 but the last.
  *
- * - `"missing"`: it has no sealed body, or no single `data` parameter.
+ * - `"missing"`: it has no sealed body, no single `data` parameter, or is not in the channel.
+ * - `"unknown-caller"`: the channel's lookup has no key for its caller, or it names none.
  * - `"cipher"`: another key, altered bytes, or bound to another method, path or query.
  * - `"unbound"`: the route is strict and the request is not bound.
  * - `"expired"`: it was sealed with an `expiresIn` that has passed.
@@ -14,6 +15,7 @@ import type { ReplayOptions } from "./replay.ts";
  */
 export type RefusalReason =
   | "missing"
+  | "unknown-caller"
   | "cipher"
   | "unbound"
   | "expired"

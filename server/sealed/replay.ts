@@ -1,6 +1,8 @@
+import { sha256 } from "@noble/hashes/sha2.js";
 import { checkCount } from "../../internal/limits.ts";
-
+import { toHex } from "../../internal/wire/exchange.ts";
 import { assertOptions } from "../../veil/options.ts";
+import { IdTable } from "./id_table.ts";
 
 /** Remembers which sealed requests were accepted. Servers that share a key must share a store. */
 export interface ReplayStore {
@@ -40,30 +42,44 @@ export function replaySettings(options: ReplayOptions): Required<ReplayOptions> 
 /** A store for one process. When it is full it refuses requests; it never forgets early. */
 export class MemoryReplayStore implements ReplayStore {
   readonly #capacity: number;
-  readonly #ids = new Set<string>();
+  readonly #ids: IdTable;
   /** Oldest first. Ids that arrive within a second of one another expire together. */
-  readonly #batches: { expiresAt: number; ids: string[] }[] = [];
+  readonly #batches: { expiresAt: number; count: number }[] = [];
 
-  /** Creates a store for `capacity` requests, 1,000,000 by default. */
+  /** Creates a store for `capacity` requests, 4,000,000 by default. It grows to 20 bytes for each. */
   constructor(options: { capacity?: number } = {}) {
     assertOptions(options, "capacity");
-    this.#capacity = checkCount(options.capacity ?? 1_000_000, "capacity", 1);
+    this.#capacity = checkCount(options.capacity ?? 4_000_000, "capacity", 1);
+    this.#ids = new IdTable(this.#capacity);
   }
 
   /** See {@linkcode ReplayStore.claim}. */
   claim(id: string, ttl: number): boolean {
     const now = Date.now();
-    while (this.#batches.length > 0 && this.#batches[0]!.expiresAt < now) {
-      for (const expired of this.#batches.shift()!.ids) this.#ids.delete(expired);
-    }
-    if (this.#ids.has(id)) return false;
-    if (this.#ids.size >= this.#capacity) {
+    let expired = 0;
+    while ((this.#batches[0]?.expiresAt ?? now) < now) expired += this.#batches.shift()!.count;
+    if (expired > 0) this.#ids.dropOldest(expired);
+    const hex = /^[\da-f]{24}$/.test(id) ? id : toHex(sha256(encoder.encode(JSON.stringify(id))));
+    const [a, b, c] = [wordAt(hex, 0), wordAt(hex, 8), wordAt(hex, 16)];
+    if (this.#ids.has(a, b, c)) return false;
+    if (this.#ids.length >= this.#capacity) {
       throw new Error(`Cannot check for a replay: the store is full (${this.#capacity} requests)`);
     }
-    this.#ids.add(id);
+    this.#ids.add(a, b, c);
     const newest = this.#batches.at(-1);
-    if (newest !== undefined && newest.expiresAt >= now + ttl) newest.ids.push(id);
-    else this.#batches.push({ expiresAt: now + ttl + Math.min(ttl, 1000), ids: [id] });
+    if (newest !== undefined && newest.expiresAt >= now + ttl) newest.count++;
+    else this.#batches.push({ expiresAt: now + ttl + Math.min(ttl, 1000), count: 1 });
     return true;
   }
+}
+
+const encoder = new TextEncoder();
+
+function wordAt(hex: string, start: number): number {
+  let word = 0;
+  for (let at = start; at < start + 8; at++) {
+    const code = hex.charCodeAt(at);
+    word = word << 4 | (code < 0x61 ? code - 0x30 : code - 0x57);
+  }
+  return word;
 }

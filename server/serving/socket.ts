@@ -9,6 +9,8 @@ import { discardBody } from "../request/body.ts";
 import { problem, RETRY_SOON } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 import { isWhole } from "../replies/whole.ts";
+import type { Connection } from "../request/request_context.ts";
+import { FEEDS, OpenFeeds } from "./feeds.ts";
 
 /** Where to listen. */
 export interface Address {
@@ -26,7 +28,10 @@ export interface Address {
 }
 
 type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
-type Handle = (request: Request, info: Info) => MaybePromise<Response>;
+type Handle = (request: Request, info: Info & Connection) => MaybePromise<Response>;
+
+/** How long, in ms, the readers of stopped feeds get to take the last event. */
+const FEED_GRACE = 250;
 
 export const DEFAULT_HOSTNAME = "127.0.0.1";
 
@@ -36,6 +41,7 @@ export class Socket {
   readonly #cutter = new AbortController();
   readonly #attached = Promise.withResolvers<void>();
   readonly #closed = Promise.withResolvers<void>();
+  readonly #feeds = new OpenFeeds();
   #handle: Handle | undefined;
   #inFlight = 0;
   #phase: "open" | "draining" | "shut down" | "cut" = "open";
@@ -77,6 +83,7 @@ export class Socket {
   close(timeout: number): Promise<void> {
     if (this.#phase === "open") this.#phase = "draining";
     this.#attached.resolve();
+    this.#feeds.stop();
     this.#shutDownIfIdle();
     return this.closed.finally(after(timeout, () => this.#cut()));
   }
@@ -84,6 +91,7 @@ export class Socket {
   #receive(request: Request, info: Info): MaybePromise<Response> {
     this.#inFlight++;
     if (this.#phase !== "open") return this.#send(request, stopping(), info);
+    (info as Connection)[FEEDS] = this.#feeds;
     const response = this.#handle
       ? this.#handle(request, info)
       : this.#attached.promise.then(() => this.#handle?.(request, info) ?? stopping());
@@ -121,7 +129,15 @@ export class Socket {
   };
 
   #shutDownIfIdle(): void {
-    if (this.#phase !== "draining" || this.#inFlight > 0) return;
+    if (this.#phase !== "draining" || this.#inFlight > this.#feeds.size) return;
+    if (this.#inFlight > 0) {
+      // Only feeds are left. One whose reader has stopped reading would hold the stop.
+      const cancel = after(
+        FEED_GRACE,
+        () => this.#inFlight <= this.#feeds.size && this.#phase === "draining" && this.#cut(),
+      );
+      return void this.closed.then(cancel, cancel);
+    }
     this.#phase = "shut down";
     this.#server.shutdown().catch(this.#closed.reject);
   }

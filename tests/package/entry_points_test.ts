@@ -48,8 +48,9 @@ systemTest("importing asks for no permission and starts nothing", async () => {
 Deno.test("the exported names, each of which is a promise, are these", () => {
   const names = `Client ClientBuilder ClientError HttpError LocationError MemoryReplayStore
     PageTemplate RedisReplayStore RouteGroup SerializationError SerializationKey Server
-    ServerMechanism Status Target cors deriveKey generateKey getLocation getLocationSync mechanism
-    open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken`;
+    ServerMechanism Status Target callerKey cors deriveKey generateKey getLocation getLocationSync mechanism
+    open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken
+    sealedChannel sealedFetch`;
   assertEquals(Object.keys(root), names.split(/\s+/));
 });
 

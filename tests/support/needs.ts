@@ -15,6 +15,8 @@ export function systemTest(name: string, fn: Body) {
 export function findProgram(...names: string[]) {
   if (!hasPermissions) return undefined;
   const folders = (Deno.env.get("PATH") ?? "").split(Deno.build.os === "windows" ? ";" : ":");
+  // Debian puts nginx there, and only root has it on PATH.
+  folders.push("/usr/sbin");
   return names.flatMap((name) => folders.map((folder) => `${folder}/${name}`)).find((path) => {
     try {
       return Deno.statSync(path).isFile;

@@ -1,5 +1,7 @@
 import { assertEquals } from "@std/assert";
-import { ClientBuilder, Target } from "../../client/mod.ts";
+import { Channel } from "../../client/channel/exchange.ts";
+import { ClientBuilder, sealedFetch, Target } from "../../client/mod.ts";
+import { concat } from "../../veil/bytes.ts";
 import { replyData, requestIdOf } from "../../internal/wire/exchange.ts";
 import { open } from "../../veil/mod.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
@@ -69,17 +71,46 @@ export async function boundEcho(path = "/echo"): Promise<Load> {
   };
 }
 
+/** Each request is new, so the replay check runs as it would in use. */
+function channelEcho(): Load {
+  const json = JSON.stringify(SMALL);
+  const headers = { "content-type": "application/json" };
+  const options = { caller: "pump-7" };
+  const channel = new Channel(KEY, options);
+  function request(): Uint8Array {
+    const { message } = channel.seal(
+      "POST",
+      { url: "http://h/channel", headers, body: json },
+      String,
+    );
+    const body = message.body as Uint8Array;
+    const lines = Object.entries({ host: "h", ...message.headers, "content-length": body.length })
+      .map(([name, value]) => `${name}: ${value}\r\n`);
+    return concat([encoder.encode(`POST /channel HTTP/1.1\r\n${lines.join("")}\r\n`), body]);
+  }
+  const fresh = {
+    requests: () => Array.from({ length: 60_000 }, request),
+    fetch: sealedFetch(KEY, options),
+  };
+  return { path: "/channel", headers, body: encoder.encode(json), check: expecting(json), fresh };
+}
+
 export async function sealed(): Promise<void> {
   const key = await joseKey(KEY);
-  report(
-    "Sealed echo of 58 bytes",
-    await interleave({
-      "ours, bound": loadingAfresh("ours", await boundEcho()),
-      "Hono with jose": loadingAfresh("hono", {
-        path: "/echo",
-        body: encoder.encode(await sealJose(SMALL, key)),
-        check: async (response) => assertEquals(await openJose(await response.text(), key), SMALL),
-      }),
-    }),
-  );
+  const jose = loadingAfresh("hono", {
+    path: "/echo",
+    body: encoder.encode(await sealJose(SMALL, key)),
+    check: async (response) => assertEquals(await openJose(await response.text(), key), SMALL),
+  });
+  for (
+    const [name, load] of Object.entries({
+      bound: await boundEcho(),
+      "through the channel": channelEcho(),
+    })
+  ) {
+    report(
+      `Sealed echo of 58 bytes, ${name}`,
+      await interleave({ ours: loadingAfresh("ours", load), "Hono with jose": jose }),
+    );
+  }
 }

@@ -3,6 +3,8 @@
 import { assertEquals } from "@std/assert";
 import { pathOf, run, start, tempFolder } from "../../tests/support/process.ts";
 
+import { concat } from "../../veil/bytes.ts";
+
 export interface Running extends AsyncDisposable {
   port: number;
   pid: number;
@@ -14,6 +16,8 @@ export interface Load {
   headers?: Record<string, string>;
   body?: Uint8Array<ArrayBuffer>;
   check(response: Response): Promise<void>;
+  /** For requests that must all differ: makes them, as HTTP text of one length, and sends one. */
+  fresh?: { requests(): Uint8Array[]; fetch: typeof fetch };
 }
 
 export function expecting(text: string): Load["check"] {
@@ -52,13 +56,21 @@ export async function applyLoad(
     ...Object.entries(headers).map(([name, value]) => `wrk.headers["${name}"] = "${value}"`),
     body ? `wrk.body = string.char(${body.join()})` : "",
   ];
+  if (load.fresh) {
+    const requests = load.fresh.requests();
+    await Deno.writeFile(`${folder.path}/requests`, concat(requests));
+    script.push(
+      `local file = io.open("${folder.path}/requests", "rb")`,
+      `function request() return file:read(${requests[0]?.length}) end`,
+    );
+  }
   await Deno.writeTextFile(`${folder.path}/load.lua`, script.join("\n"));
   const args = ["-c", cores, "wrk", "-t1", "-c64", "-d1s", "-s", `${folder.path}/load.lua`, url];
   const { code, stdout, stderr } = await run("taskset", args);
   if (code !== 0 || /Non-2xx|Socket errors/.test(stdout)) {
     throw new Error(`Cannot measure with wrk:\n${stdout}${stderr}`);
   }
-  await load.check(await fetch(url, { method, headers, body }));
+  await load.check(await (load.fresh?.fetch ?? fetch)(url, { method, headers, body }));
   return {
     rate: Number(/Requests\/sec:\s+(\S+)/.exec(stdout)![1]),
     count: Number(/(\d+) requests in/.exec(stdout)![1]),

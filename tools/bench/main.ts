@@ -3,6 +3,7 @@
 import { existsSync } from "node:fs";
 import { client } from "./client.ts";
 import { deployment } from "./deployment.ts";
+import { files } from "./files.ts";
 import { growth, types } from "./growth.ts";
 import { plain, routes, sealed } from "./http.ts";
 import { limits } from "./limits.ts";
@@ -17,6 +18,7 @@ const SECTIONS = new Map(
     values,
     bytes,
     client,
+    files,
     limits,
     memory,
     growth,

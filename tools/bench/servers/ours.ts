@@ -1,4 +1,4 @@
-import { reply, Server, ServerMechanism } from "../../../server/mod.ts";
+import { reply, sealedChannel, Server, ServerMechanism } from "../../../server/mod.ts";
 import { KEY, routeNames } from "../work.ts";
 
 const server = new Server({ publicPrefix: Deno.env.get("PUBLIC_PREFIX") });
@@ -13,6 +13,11 @@ if (!Deno.env.get("GET_ONLY")) {
   const { Item } = await import("./item.ts");
   server
     .mechanism(ServerMechanism.post("/items").json(Item).onconnect((item) => reply.json(item)))
+    .mechanism(
+      ServerMechanism.post("/channel").use(sealedChannel(() => KEY)).json().onconnect((v) =>
+        reply.json(v)
+      ),
+    )
     .mechanism(ServerMechanism.post("/echo").encryption(KEY).onconnect((v) => reply.sealed(v)));
 }
 

@@ -1,0 +1,41 @@
+// What runs on a device. It holds its own key, and no other.
+
+import { ClientBuilder, ClientError, type Target } from "@toolkit-zero/core/client";
+import type { Fleet } from "./service.ts";
+
+export async function runDevice(
+  target: Target,
+  name: string,
+  key: string,
+  log: (text: string) => void,
+): Promise<void> {
+  const client = new ClientBuilder<Fleet>(target).sealedChannel(key, { caller: name }).retry(5)
+    .build();
+
+  async function report(): Promise<void> {
+    await client.post("/readings").json({ pressure: 2 + Math.random() }).send();
+    log("sent a reading");
+  }
+
+  async function update(): Promise<void> {
+    let quarters = 0;
+    const firmware = await client.get("/firmware").onProgress(({ bytes, total = Infinity }) => {
+      if (bytes / total >= (quarters + 1) / 4) log(`has ${25 * ++quarters}% of the firmware`);
+    }).stream();
+    // A real device would pipe it to a temporary file, and install that once the pipe has finished.
+    let size = 0;
+    for await (const chunk of firmware) size += chunk.length;
+    log(`installed ${size} bytes`);
+  }
+
+  try {
+    for await (const { action } of client.get("/commands").events()) {
+      if (action === "rest") return log("rests");
+      await (action === "report" ? report() : update());
+    }
+    await report();
+  } catch (error) {
+    if (!(error instanceof ClientError && error.status === 403)) throw error;
+    log("was refused");
+  }
+}

@@ -1,0 +1,87 @@
+// The fleet's server. Devices and the operator import its type, and none of its code.
+
+import { EventEmitter, once } from "node:events";
+import {
+  callerKey,
+  type Middleware,
+  reply,
+  RouteGroup,
+  sealedChannel,
+  Server,
+  ServerMechanism,
+} from "@toolkit-zero/core";
+import { z } from "zod";
+
+export type Fleet = ReturnType<typeof createFleet>;
+
+export const OPERATOR = "operator";
+
+const Reading = z.object({ pressure: z.number() });
+const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
+
+type Caller = { caller: string };
+
+const onlyOperator: Middleware<void, Caller> = ({ provided }, next) =>
+  provided.caller === OPERATOR ? next() : reply.status(403);
+
+// The return type is inferred on purpose: it is the list of routes.
+export function createFleet(masterKey: string, firmware: Blob) {
+  const readings: { device: string; pressure: number }[] = [];
+  const commands: ({ id: number } & z.infer<typeof Command>)[] = [];
+  const revoked = new Set<string>();
+  const news = new EventEmitter().setMaxListeners(0);
+
+  // A key is checked when a request starts, so an open feed must look for a revocation itself.
+  async function* commandsFor(device: string, lastId: number, signal: AbortSignal) {
+    while (!revoked.has(device)) {
+      const command = commands[lastId];
+      if (command === undefined) await once(news, "change", { signal });
+      else {
+        yield command;
+        lastId = command.id;
+      }
+    }
+  }
+
+  const operator = new RouteGroup<"/operator", never, Caller, Caller>("/operator").use(onlyOperator)
+    .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(readings)))
+    .mechanism(
+      ServerMechanism.post("/commands").json(Command).onconnect((command) => {
+        commands.push({ id: commands.length + 1, ...command });
+        news.emit("change");
+        return reply.status(204);
+      }),
+    )
+    .mechanism(
+      ServerMechanism.delete("/devices/:name").onconnect(({ params }) => {
+        revoked.add(params.name);
+        news.emit("change");
+        return reply.status(204);
+      }),
+    );
+
+  return new Server()
+    .use(sealedChannel((caller) => revoked.has(caller) ? undefined : callerKey(masterKey, caller)))
+    .mechanism(operator)
+    .mechanism(
+      ServerMechanism.post("/readings").expects<Caller>().json(Reading).onconnect(
+        (reading, { provided }) => {
+          readings.push({ device: provided.caller, ...reading });
+          return reply.status(204);
+        },
+      ),
+    )
+    .mechanism(
+      ServerMechanism.get("/commands").expects<Caller>().onconnect(({ request, provided }) => {
+        const lastId = Number(request.headers.get("last-event-id"));
+        return reply.events((signal) => commandsFor(provided.caller, lastId, signal), {
+          id: ({ id }) => id,
+        });
+      }),
+    )
+    .mechanism(
+      ServerMechanism.get("/firmware").onconnect(() =>
+        new Response(firmware.stream(), { headers: { "content-length": String(firmware.size) } })
+      ),
+    );
+}

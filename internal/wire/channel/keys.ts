@@ -1,0 +1,57 @@
+// The keys of one exchange through the channel; see docs/format.md.
+
+import { expand, extract } from "@noble/hashes/hkdf.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { KEY_LENGTH } from "../../../veil/key.ts";
+import { toHex } from "../exchange.ts";
+import { latin1 } from "./latin1.ts";
+
+/** The length of the client's salt, and of the server's nonce. */
+export const RANDOM_LENGTH = 32;
+const ID_LENGTH = 12;
+
+/** Each holds a copy of its key, since the owner of raw bytes may write another key over them. */
+const secrets = new WeakMap<Uint8Array, { key: Uint8Array; secret: Uint8Array }>();
+
+function secretOf(key: Uint8Array): Uint8Array {
+  const known = secrets.get(key);
+  if (known?.key.every((byte, at) => byte === key[at])) return known.secret;
+  const secret = extract(sha256, key, latin1("veil channel 1"));
+  secrets.set(key, { key: new Uint8Array(key), secret });
+  return secret;
+}
+
+export class ExchangeKeys {
+  readonly request: Uint8Array;
+  readonly #id: Uint8Array;
+  readonly #secret: Uint8Array;
+  readonly #salt: Uint8Array;
+
+  constructor(key: Uint8Array, salt: Uint8Array) {
+    this.#secret = secretOf(key);
+    this.#salt = salt;
+    const material = this.#expand("request", KEY_LENGTH + ID_LENGTH);
+    this.request = material.slice(0, KEY_LENGTH);
+    this.#id = material.slice(KEY_LENGTH);
+  }
+
+  /** What a replay store records. */
+  get id(): string {
+    return toHex(this.#id);
+  }
+
+  reply(serverNonce: Uint8Array): Uint8Array {
+    return this.#expand("reply", KEY_LENGTH, serverNonce);
+  }
+
+  clock(): Uint8Array {
+    return this.#expand("clock", KEY_LENGTH);
+  }
+
+  #expand(label: string, length: number, nonce?: Uint8Array): Uint8Array {
+    const info = latin1(label, 0, 1 + RANDOM_LENGTH + (nonce?.length ?? 0));
+    info.set(this.#salt, label.length + 1);
+    if (nonce) info.set(nonce, label.length + 1 + RANDOM_LENGTH);
+    return expand(sha256, this.#secret, info, length);
+  }
+}

@@ -1,0 +1,94 @@
+// Finds out who sent a request through the channel.
+
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
+import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
+import {
+  borrowKeyring,
+  KEY_LENGTH,
+  keyHint,
+  type Keyring,
+  type SerializationKey,
+} from "../../veil/key.ts";
+import type { Gate } from "../sealed/gate.ts";
+
+/**
+ * Gives a caller's key, its keys during a rotation, or `undefined` to refuse it. It is asked on
+ * every request, and before anything is known to be authentic: the name may be any text.
+ */
+export type KeyLookup = (
+  caller: string,
+) => SerializationKey | undefined | null | PromiseLike<SerializationKey | undefined | null>;
+
+export interface Authentic {
+  caller: string | undefined;
+  sentAt: number;
+  keys: ExchangeKeys;
+  head: string;
+}
+
+const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+let nobodysKey: Uint8Array | undefined;
+
+/** Throws the one 403 unless the header was sealed for this request, with its caller's key. */
+export function authenticate(
+  header: string | null,
+  visible: Visible,
+  known: Keyring | KeyLookup,
+  gate: Gate,
+): MaybePromise<Authentic> {
+  if (header === null) throw gate.refusal("missing");
+  const envelope = readRequest(header);
+  const name = envelope && nameOf(envelope.caller);
+  if (envelope === undefined || name === undefined) throw gate.refusal("cipher");
+  return andThen(typeof known === "function" ? lookUp(known, name, gate) : known, (ring) => {
+    if (ring === undefined) {
+      // The same work as for a wrong key, so that the time taken does not tell the two apart.
+      envelope.open(nobodysKey ??= crypto.getRandomValues(new Uint8Array(KEY_LENGTH)), visible);
+      throw gate.refusal("unknown-caller", { hint: claimed(name) || " (it names no caller)" });
+    }
+    for (const key of ring) {
+      const opened = envelope.open(key, visible);
+      if (opened === undefined) continue;
+      const { keys, head } = opened;
+      return { caller: name || undefined, sentAt: envelope.sentAt, keys, head };
+    }
+    throw gate.refusal("cipher", { hint: claimed(name) + keyHint(ring) });
+  });
+}
+
+function nameOf(bytes: Uint8Array): string | undefined {
+  try {
+    return bytes.length === 0 ? "" : decoder.decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyring | undefined> {
+  if (name === "") return undefined;
+  const failed = (error: unknown): never => {
+    throw gate.outage(error, "The caller's key cannot be looked up");
+  };
+  try {
+    const found = lookup(name);
+    if (typeof Object(found).then !== "function") return ringOf(found as SerializationKey);
+    return Promise.resolve(found).then(ringOf).catch(failed);
+  } catch (error) {
+    return failed(error);
+  }
+}
+
+function ringOf(key: SerializationKey | undefined | null): Keyring | undefined {
+  // Looked up in a plain object, a name such as "constructor" or "__proto__" finds one of these.
+  const isInherited = typeof key === "function" || key as unknown === Object.prototype;
+  if (key == null || isInherited || (Array.isArray(key) && key.length === 0)) return undefined;
+  return borrowKeyring(key);
+}
+
+/** Anyone can claim any name, so it must not be able to forge log lines or drive a terminal. */
+function claimed(name: string): string {
+  const escape = (text: string): string => `\\u{${text.codePointAt(0)?.toString(16)}}`;
+  return name && ` (it names ${JSON.stringify(name).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, escape)})`;
+}

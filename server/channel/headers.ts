@@ -1,0 +1,38 @@
+// The headers that a handler sees behind the channel.
+
+import type { Head } from "../../internal/wire/channel/head.ts";
+import type { HeaderSource } from "../request/source.ts";
+
+/** Browsers and proxies state these, and a caller must not be able to overrule them. */
+const OUTER_FIRST =
+  /^(?:host|origin|via|forwarded|x-forwarded-.*|x-real-ip|cf-connecting-ip|sec-fetch-.*)$/;
+/** Runtimes add these by themselves. A caller who sealed one meant that one. */
+const SEALED_FIRST = /^(?:cookie|referer|user-agent|accept-language|x-request-id|traceparent)$/;
+
+/** Looks a name up only when asked, since listing a request's headers is slow. */
+export class OpenedHeaders implements HeaderSource {
+  readonly #sealed: Map<string, string>;
+  readonly #outer: HeaderSource;
+
+  /** It takes over the head's map. */
+  constructor({ headers, length }: Head, outer: HeaderSource, hasBody: boolean) {
+    headers.delete("transfer-encoding");
+    if (hasBody && length !== undefined) headers.set("content-length", String(length));
+    else headers.delete("content-length");
+    this.#sealed = headers;
+    this.#outer = outer;
+  }
+
+  get(name: string): string | null {
+    const sealed = this.#sealed.get(name) ?? null;
+    if (OUTER_FIRST.test(name)) return this.#outer.get(name) ?? sealed;
+    return sealed ?? (SEALED_FIRST.test(name) ? this.#outer.get(name) : null);
+  }
+
+  *[Symbol.iterator](): Iterator<[string, string]> {
+    for (const name of new Set([...this.#sealed, ...this.#outer].map(([name]) => name))) {
+      const value = this.get(name);
+      if (value !== null) yield [name, value];
+    }
+  }
+}

@@ -1,0 +1,109 @@
+// The request that the channel hands on. No byte of its body is given before its frame is authentic.
+
+import { type Pull, pulled } from "../../internal/streams.ts";
+import {
+  BrokenFrames,
+  openFrames,
+  openWhole,
+  sealedLength,
+} from "../../internal/wire/channel/frames.ts";
+import type { Head } from "../../internal/wire/channel/head.ts";
+import { type Bytes, concat, NO_BYTES } from "../../veil/bytes.ts";
+import type { HttpError } from "../http_error.ts";
+import { BodyReader, SMALL_BODY } from "../request/body.ts";
+import type { Inbound } from "../request/inbound.ts";
+import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
+import type { Gate } from "../sealed/gate.ts";
+import { OpenedHeaders } from "./headers.ts";
+
+export class OpenedRequest implements Source {
+  readonly method: string;
+  readonly headers: HeaderSource;
+  bodyUsed = false;
+  /** Present once a frame has failed. */
+  refusal: HttpError | undefined;
+  readonly #outer: Inbound;
+  readonly #head: Head;
+  readonly #key: Uint8Array;
+  readonly #gate: Gate;
+  #first: Bytes | undefined;
+  /** Absent if the first piece is the whole body. */
+  #rest: { next: Pull; reader: BodyReader } | undefined;
+  #body: ReadableStream<Bytes> | undefined;
+
+  constructor(outer: Inbound, head: Head, key: Uint8Array, gate: Gate) {
+    const { method, headers } = outer.source;
+    this.method = method;
+    this.headers = new OpenedHeaders(head, headers, mayHaveBody(method));
+    this.#outer = outer;
+    this.#head = head;
+    this.#key = key;
+    this.#gate = gate;
+  }
+
+  get url(): string {
+    const { query } = this.#head;
+    return this.#outer.source.url.replace(/[?#].*/s, "") + (query ? `?${query}` : "");
+  }
+
+  get signal(): AbortSignal {
+    return this.#outer.source.signal;
+  }
+
+  get body(): ReadableStream<Bytes> | null {
+    if (this.#head.length === 0) return null;
+    return this.#body ??= pulled(() => this.#next(), () => this.stop());
+  }
+
+  /** Reads the first frame, so that a small request is wholly authentic before anything acts on it. */
+  start(): Promise<unknown> | undefined {
+    const { length } = this.#head;
+    if (length === 0) return;
+    const outer = this.#outer;
+    const size = length === undefined ? Infinity : sealedLength(length);
+    if (size <= SMALL_BODY && declaredLength(outer.source) === size) {
+      return outer.read().then((sealed) => {
+        try {
+          this.#first = openWhole(this.#key, sealed, length);
+        } catch (error) {
+          this.#fail(error);
+        }
+      });
+    }
+    const reader = new BodyReader(outer.source, outer);
+    const frames = openFrames(this.#key, () => reader.next(), length);
+    const next: Pull = () => frames().catch((error) => this.#fail(error));
+    this.#rest = { next, reader };
+    return next().then((piece) => this.#first = piece);
+  }
+
+  bytes(): Promise<Bytes> {
+    if (this.#rest !== undefined) return this.#gather();
+    this.bodyUsed = true;
+    return Promise.resolve(this.#first ?? NO_BYTES);
+  }
+
+  /** Leaves the rest of the body to the socket, which discards it. */
+  stop(): void {
+    this.#rest?.reader.stop();
+  }
+
+  async #gather(): Promise<Bytes> {
+    const pieces: Bytes[] = [];
+    for (let piece; (piece = await this.#next()) !== undefined;) pieces.push(piece);
+    return concat(pieces);
+  }
+
+  #next(): Promise<Bytes | undefined> {
+    const first = this.#first;
+    this.#first = undefined;
+    this.bodyUsed = true;
+    return first !== undefined || !this.#rest ? Promise.resolve(first) : this.#rest.next();
+  }
+
+  #fail(error: unknown): never {
+    this.stop();
+    if (!(error instanceof BrokenFrames)) throw error;
+    throw this.refusal ??= this.#gate.refusal("cipher", { hint: ` (its body ${error.message})` });
+  }
+}

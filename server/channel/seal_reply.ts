@@ -1,0 +1,70 @@
+// Seals whatever was answered behind the channel.
+
+import { gather, statedLength, through } from "../../internal/streams.ts";
+import { sealReply } from "../../internal/wire/channel/envelope.ts";
+import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
+import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { dropBody, trueHeaders } from "../replies/copy.ts";
+import { isWhole, markWhole } from "../replies/whole.ts";
+
+/** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
+const scratch = new Uint8Array(4096);
+
+const DECOMPRESSED = new Map([["gzip", "gzip"], ["deflate", "deflate"], ["br", "brotli"]]);
+
+export async function sealResponse(
+  response: Response,
+  keys: ExchangeKeys,
+  isHead: boolean,
+): Promise<Response> {
+  const outer: [string, string][] = [["cache-control", "no-store"]];
+  const headers = new Map<string, string>();
+  for (const [name, value] of trueHeaders(response)) {
+    // Browsers keep cookies, and connections close, only by what they can see.
+    if (name === "set-cookie" || name === "connection") outer.push([name, value]);
+    else if (name !== "transfer-encoding") headers.set(name, value);
+  }
+  let body: Bytes | ReadableStream<Bytes> = NO_BYTES;
+  let length: number | undefined = 0;
+  if (isHead) {
+    const dropped = await dropBody(response);
+    if (dropped !== undefined) headers.set("content-length", String(dropped));
+  } else {
+    body = isWhole(response) && !headers.has("content-encoding")
+      ? await response.bytes()
+      : await readable(response, headers);
+    length = body instanceof Uint8Array ? body.length : statedLength(headers.get("content-length"));
+    headers.delete("content-length");
+  }
+
+  const { status } = response;
+  // A stream that claims to be empty is sent as what it turns out to be.
+  if (length === 0 && !(body instanceof Uint8Array)) length = undefined;
+  const { key, header } = sealReply(keys, status, { length, headers });
+  outer.push([CHANNEL_HEADER, header]);
+  if (length === 0) return markWhole(new Response(null, { status, headers: outer }));
+  outer.push(["content-type", SEALED_TYPE]);
+  if (body instanceof Uint8Array) {
+    return markWhole(new Response(sealWhole(key, body, scratch), { status, headers: outer }));
+  }
+  // Unless it is told, nginx holds a stream back until its buffer is full.
+  if (length === undefined) outer.push(["x-accel-buffering", "no"]);
+  else outer.push(["content-length", String(sealedLength(length))]);
+  const frames = through(body, (source) => sealFrames(key, source, length));
+  return new Response(frames, { status, headers: outer });
+}
+
+/** No `fetch` can decompress what is inside the seal, so that is done here. */
+function readable(
+  { body }: Response,
+  headers: Map<string, string>,
+): Bytes | Promise<Bytes | ReadableStream<Bytes>> {
+  if (body === null) return NO_BYTES;
+  const format = DECOMPRESSED.get(headers.get("content-encoding")?.toLowerCase() ?? "");
+  if (format === undefined) return gather(body);
+  headers.delete("content-encoding");
+  headers.delete("content-length");
+  return gather(body.pipeThrough(new DecompressionStream(format as CompressionFormat)));
+}

@@ -1,0 +1,104 @@
+// The server's half of the channel, which docs/format.md describes.
+
+import { sealClock } from "../../internal/wire/channel/envelope.ts";
+import { parseHead } from "../../internal/wire/channel/head.ts";
+import { CHANNEL_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
+import { type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { HttpError, problem } from "../http_error.ts";
+import type { Middleware } from "../middleware/middleware.ts";
+import { isWhole } from "../replies/whole.ts";
+import { RequestContext } from "../request/request_context.ts";
+import { type HeaderSource, mayHaveBody } from "../request/source.ts";
+import { Gate } from "../sealed/gate.ts";
+import { type ReplayOptions, replaySettings } from "../sealed/replay.ts";
+import { authenticate, type KeyLookup } from "./callers.ts";
+import { OpenedRequest } from "./opened_request.ts";
+import { sealResponse } from "./seal_reply.ts";
+
+const channels = new WeakSet<object>();
+
+const NO_WEBSOCKET = "A WebSocket cannot be opened through the sealed channel";
+
+/**
+ * Middleware that opens each request and seals each reply, whole: query, headers and body.
+ * Each caller has its own key, so `provided.caller` is authentic. A request is accepted once.
+ */
+export function sealedChannel(lookup: KeyLookup): Middleware<{ caller: string }>;
+/** The same with one key for all. `provided.caller` is then whatever name a holder of it gave. */
+export function sealedChannel(key: SerializationKey): Middleware<{ caller: string | undefined }>;
+export function sealedChannel(
+  key: SerializationKey | KeyLookup,
+): Middleware<{ caller: string }> | Middleware<{ caller: string | undefined }> {
+  if (arguments.length > 1) {
+    throw new TypeError("Cannot use sealedChannel: it takes no options; give replay to the Server");
+  }
+  const known = typeof key === "function" ? key : toKeyring(key);
+  let ownReplay: Required<ReplayOptions> | undefined;
+  const middleware: Middleware<{ caller: string | undefined }> = (context, next) => {
+    if (!(context instanceof RequestContext)) {
+      throw new TypeError("Cannot use sealedChannel: it needs the server's context, not a copy");
+    }
+    return exchange(
+      context,
+      next,
+      known,
+      context.policy.replay ?? (ownReplay ??= replaySettings({})),
+    );
+  };
+  channels.add(middleware);
+  return middleware;
+}
+
+export function isChannel(middleware: object): boolean {
+  return channels.has(middleware);
+}
+
+async function exchange(
+  context: RequestContext,
+  next: (provided: { caller: string | undefined }) => Promise<Response>,
+  known: Keyring | KeyLookup,
+  replay: Required<ReplayOptions>,
+): Promise<Response> {
+  const { policy, inbound: outer } = context;
+  const { method, headers } = outer.source;
+  if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
+  const gate = new Gate(policy, context);
+  const visible = { method, path: policy.publicPrefix + context.path };
+  const found = authenticate(headers.get(CHANNEL_HEADER), visible, known, gate);
+  const { caller, sentAt, keys, head: text } = found instanceof Promise ? await found : found;
+  const isHead = method === "HEAD";
+
+  const head = parseHead(text, "request");
+  if (head === undefined || (head.length !== 0 && !mayHaveBody(method))) {
+    gate.report("malformed", "The head of the sealed request is malformed");
+    return await sealResponse(problem(400, "The sealed head is malformed"), keys, isHead);
+  }
+  const request = new OpenedRequest(outer, head, keys.request, gate);
+  if (wantsWebSocket(request.headers)) {
+    return await sealResponse(problem(400, NO_WEBSOCKET), keys, isHead);
+  }
+  context.handOn(request, head.query ?? "");
+  try {
+    // Until it is claimed, a failure is not sealed: a copy of the request could still be run.
+    await request.start();
+    const proveTime = (now: number): HeadersInit => ({ [PROOF_HEADER]: sealClock(keys, now) });
+    const admitted = gate.admit({ id: keys.id, sentAt, proveTime }, replay);
+    if (admitted instanceof Promise) await admitted;
+  } catch (error) {
+    request.stop();
+    throw error;
+  }
+
+  const response = await next({ caller });
+  // A handler may have caught the failure of a frame, and answered as if it had the whole body.
+  if (request.refusal !== undefined) {
+    response.body?.cancel().catch(() => {});
+    throw request.refusal;
+  }
+  if (response.status > 299 && isWhole(response)) request.stop();
+  return await sealResponse(response, keys, isHead);
+}
+
+function wantsWebSocket(headers: HeaderSource): boolean {
+  return headers.get("upgrade")?.toLowerCase().includes("websocket") === true;
+}

@@ -1,0 +1,166 @@
+// `reply.events`: server-sent events, written only as fast as they are read.
+
+import {
+  type ServerSentEventMessage,
+  ServerSentEventStream,
+} from "@std/http/server-sent-event-stream";
+import { after, checkDuration } from "../../internal/limits.ts";
+import { pulled } from "../../internal/streams.ts";
+import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
+import { typeName } from "../../veil/bytes.ts";
+import { assertJson } from "../../veil/json/write.ts";
+import { assertOptions, assertType } from "../../veil/options.ts";
+
+/** Options of `reply.events`. */
+export interface EventsInit<Value = unknown> {
+  /** Gives an event's id, in printable ASCII. A client that reconnects sends it as `Last-Event-ID`. */
+  id?: (value: Value) => string | number | bigint | undefined;
+  /**
+   * How long, in ms, the feed may be quiet before it sends a keep-alive.
+   * @default {15000}
+   */
+  keepAlive?: number;
+  /** Headers to send. */
+  headers?: HeadersInit;
+}
+
+/** @internal */
+export type Producer<Value> =
+  | AsyncIterable<Value>
+  | ((signal: AbortSignal) => AsyncIterable<Value>);
+
+/** Anything else would come back changed in a header. */
+const SAFE_ID = /^[!-~](?:[ -~]*[!-~])?$/;
+
+export class FeedReply extends Response {
+  readonly feed: Feed;
+
+  constructor(producer: Producer<unknown>, init?: EventsInit) {
+    assertOptions(init, "id");
+    const feed = new Feed(producer, init ?? {});
+    const headers = new Headers(init?.headers);
+    headers.set("content-type", FEED_TYPE);
+    if (!headers.has("cache-control")) headers.set("cache-control", "no-store");
+    // Unless it is told, nginx holds a stream back until its buffer is full.
+    headers.set("x-accel-buffering", "no");
+    const messages = pulled(() => feed.next(), () => feed.end());
+    super(messages.pipeThrough(new ServerSentEventStream()), { headers });
+    this.feed = feed;
+  }
+}
+
+export class Feed {
+  /** The server replaces it with its own hook. */
+  onError = (error: unknown): void => console.error("Cannot go on with a feed:", error);
+  readonly #producer: Producer<unknown>;
+  readonly #id: EventsInit["id"];
+  readonly #keepAlive: number;
+  readonly #controller = new AbortController();
+  #values: AsyncIterator<unknown> | undefined;
+  #isProducing = false;
+  /** What is to be written next. */
+  #ready: ServerSentEventMessage | undefined;
+  #wake: (() => void) | undefined;
+
+  constructor(producer: Producer<unknown>, { id, keepAlive }: EventsInit) {
+    if (typeof producer !== "function") assertIterable(producer);
+    assertType(id, "function", "id");
+    this.#producer = producer;
+    this.#id = id;
+    this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
+    this.#ready = { comment: formatOpening(this.#keepAlive) };
+  }
+
+  async next(): Promise<ServerSentEventMessage | undefined> {
+    const { signal } = this.#controller;
+    if (this.#ready === undefined && !signal.aborted) {
+      let cancel = (): void => {};
+      await new Promise<void>((wake) => {
+        cancel = after(this.#keepAlive, this.#wake = wake);
+        if (!this.#isProducing) this.#produce();
+      });
+      cancel();
+    }
+    const message = this.#ready ?? (signal.aborted ? undefined : { comment: "" });
+    this.#ready = undefined;
+    return message;
+  }
+
+  /** Ends the producer, and the feed with this event. */
+  end(closing?: string): void {
+    if (this.#controller.signal.aborted) return;
+    this.#ready = closing === undefined ? undefined : { event: closing, data: "null" };
+    this.#controller.abort();
+    this.#wake?.();
+    this.#release().catch((error) => this.#report(error));
+  }
+
+  /** Tells the client that it may come back, perhaps to another server. */
+  stop(): void {
+    this.end(Closing.Stop);
+  }
+
+  async #produce(): Promise<void> {
+    const { signal } = this.#controller;
+    this.#isProducing = true;
+    try {
+      const { done, value } = await (this.#values ??= this.#start()).next();
+      if (done) this.end(Closing.End);
+      else if (!signal.aborted) this.#ready = this.#messageOf(value);
+      this.#wake?.();
+    } catch (error) {
+      this.#report(error);
+      this.end(Closing.Failure);
+    } finally {
+      this.#isProducing = false;
+    }
+  }
+
+  #start(): AsyncIterator<unknown> {
+    const producer = this.#producer;
+    const values = typeof producer === "function" ? producer(this.#controller.signal) : producer;
+    assertIterable(values);
+    if (!(values instanceof ReadableStream)) return values[Symbol.asyncIterator]();
+    // A stream's own iterator would put off its `return` until a pending read had ended.
+    const reader = values.getReader();
+    return {
+      next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      return: () =>
+        reader.cancel().then(
+          () => ({ done: true, value: undefined }),
+          () => ({ done: true, value: undefined }),
+        ),
+    };
+  }
+
+  async #release(): Promise<void> {
+    if (typeof this.#producer !== "function") this.#values ??= this.#start();
+    await this.#values?.return?.();
+  }
+
+  #messageOf(value: unknown): ServerSentEventMessage {
+    assertJson(value);
+    const given = this.#id?.(value);
+    const id = given === undefined ? undefined : String(given);
+    if (id !== undefined && (typeof given === "object" || !SAFE_ID.test(id))) {
+      throw new TypeError(
+        "Cannot write the event: its id must be printable ASCII, with no space at either end",
+      );
+    }
+    return { data: JSON.stringify(value), id };
+  }
+
+  #report(error: unknown): void {
+    // A producer that obeys its signal often does so by throwing.
+    if (!this.#controller.signal.aborted || Object(error).name !== "AbortError") {
+      this.onError(error);
+    }
+  }
+}
+
+function assertIterable(values: unknown): void {
+  if (typeof Object(values)[Symbol.asyncIterator] === "function") return;
+  throw new TypeError(
+    `Cannot reply with events: expected an async iterable, got ${typeName(values)}`,
+  );
+}

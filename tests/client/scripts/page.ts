@@ -1,0 +1,5 @@
+// Bundled, this gives a page the client.
+
+import * as zero from "../../../client/mod.ts";
+
+Object.assign(globalThis, { zero });

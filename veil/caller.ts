@@ -1,0 +1,35 @@
+import { hkdf } from "@noble/hashes/hkdf.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { type Bytes, toBase64Url, typeName, utf8 } from "./bytes.ts";
+import { borrowKeyring, KEY_LENGTH, type SerializationKey } from "./key.ts";
+
+const MAX_CALLER_BYTES = 255;
+
+/** Checks a caller's name, and gives its UTF-8. */
+export function callerBytes(caller: string): Bytes {
+  if (typeof caller !== "string") {
+    throw new TypeError(`Cannot use the caller: expected a string, got ${typeName(caller)}`);
+  }
+  const bytes = utf8(caller, "caller");
+  if (bytes.length > 0 && bytes.length <= MAX_CALLER_BYTES) return bytes;
+  throw new RangeError(
+    `Cannot use the caller: expected 1 to ${MAX_CALLER_BYTES} bytes of UTF-8, got ${bytes.length}`,
+  );
+}
+
+/**
+ * Derives one caller's key from a master key, so that a server needs no table of keys. The result
+ * tells nothing of the master key, or of any other caller's.
+ */
+export function callerKey(master: string | Uint8Array, caller: string): string;
+/** Derives a key from each master key of an array, which is how a master key is rotated. */
+export function callerKey(master: readonly (string | Uint8Array)[], caller: string): string[];
+/** Derives a key, or an array of keys from an array. */
+export function callerKey(master: SerializationKey, caller: string): string | string[];
+export function callerKey(master: SerializationKey, caller: string): string | string[] {
+  const [label, name] = [utf8("veil caller 1", "label"), callerBytes(caller)];
+  const derive = (key: Uint8Array): string =>
+    toBase64Url(hkdf(sha256, key, label, name, KEY_LENGTH));
+  const keys = borrowKeyring(master);
+  return Array.isArray(master) ? keys.map(derive) : derive(keys[0]);
+}
