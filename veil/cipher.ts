@@ -35,12 +35,16 @@ export function encrypt(
   output.set(cipher.getAuthTag(), plaintext.length);
 }
 
-/** Gives the plaintext in a new buffer, or `undefined` if `sealed` is not authentic. */
+/**
+ * Gives the plaintext, or `undefined` if `sealed` is not authentic. It is in a new buffer, or perhaps
+ * in `space`, which has exactly its length.
+ */
 export function decrypt(
   key: Uint8Array,
   nonce: Uint8Array,
   associatedData: Uint8Array,
   sealed: Uint8Array,
+  space?: Bytes,
 ): Bytes | undefined {
   const length = sealed.length - TAG_LENGTH;
   if (length < 0) return undefined;
@@ -48,7 +52,7 @@ export function decrypt(
   if (native === null) {
     const cipher = chacha20poly1305(key, nonce, associatedData);
     try {
-      return cipher.decrypt(sealed) as Bytes;
+      return cipher.decrypt(sealed, space) as Bytes;
     } catch {
       return undefined;
     }
@@ -67,9 +71,14 @@ export function decrypt(
   return ownsBuffer(plaintext) ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
 }
 
-/** The nonce of the STREAM construction: an 11-byte counter, then a byte that marks the last chunk. */
+const lentNonce = new Uint8Array(NONCE_LENGTH);
+
+/**
+ * The nonce of the STREAM construction: an 11-byte counter, then a byte that marks the last chunk.
+ * It is valid until the next call.
+ */
 export function chunkNonce(count: number, isLast: boolean): Uint8Array {
-  const nonce = new Uint8Array(NONCE_LENGTH);
+  const nonce = lentNonce.fill(0);
   nonce[11] = isLast ? 1 : 0;
   for (let at = 10; count > 0; at--, count = Math.floor(count / 256)) nonce[at] = count % 256;
   return nonce;

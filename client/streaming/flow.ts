@@ -1,5 +1,6 @@
 // One attempt at a call whose bodies move piece by piece. Its time limit is on a stall.
 
+import { chunkReader, type PieceReader, pieceReader } from "../../internal/pieces.ts";
 import { pulled, readAll, statedLength, through } from "../../internal/streams.ts";
 import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
 import type { Bytes } from "../../veil/bytes.ts";
@@ -92,7 +93,10 @@ export class Flow {
     const { status, response: outer = new Response() } = received;
     const opened = exchange?.open(status, outer.headers.get(CHANNEL_HEADER));
     const headers = opened?.headers ?? outer.headers;
-    let stream = outer.body && this.#watchDownload(outer.body);
+    // Frames are opened before the next read, so their bytes need only be lent.
+    const pieces = outer.body &&
+      (opened ? pieceReader(outer.body, 64 * 1024) : chunkReader(outer.body));
+    let stream = pieces && this.#watchDownload(pieces);
     if (stream === null) this.watchdog.end();
     if (opened) stream = opened.stream(stream);
     if (stream && this.#call.onProgress) stream = this.#counted(stream, headers);
@@ -107,11 +111,10 @@ export class Flow {
     return reply;
   }
 
-  #watchDownload(body: ReadableStream<Bytes>): ReadableStream<Bytes> {
+  #watchDownload({ read, reader }: PieceReader): ReadableStream<Bytes> {
     const { watchdog } = this;
-    const reader = body.getReader();
     return pulled(async () => {
-      const { value } = await watchdog.wait(reader.read()).catch((cause) => {
+      const value = await watchdog.wait(read()).catch((cause) => {
         reader.cancel().catch(() => {});
         throw failure(this.#call, watchdog.fail({ failure: "transport", cause }));
       });

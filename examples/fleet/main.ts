@@ -20,7 +20,7 @@ const devices = ["pump-1", "pump-2"].map((name) =>
 );
 
 async function waitFor(words: string): Promise<void> {
-  while (!(await lines.next()).value[0].includes(words));
+  while (!(await lines.next()).value?.[0].includes(words));
 }
 
 const operator = new ClientBuilder<Fleet>(target)

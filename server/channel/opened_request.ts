@@ -71,7 +71,7 @@ export class OpenedRequest implements Source {
       });
     }
     const reader = new BodyReader(outer.source, outer);
-    const frames = openFrames(this.#key, () => reader.next(), length);
+    const frames = openFrames(this.#key, () => reader.borrow(), length);
     const next: Pull = () => frames().catch((error) => this.#fail(error));
     this.#rest = { next, reader };
     return next().then((piece) => this.#first = piece);

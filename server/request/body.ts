@@ -1,9 +1,11 @@
 // Reads request bodies within a size limit, a time limit and the server's budget.
 
 import { after } from "../../internal/limits.ts";
+import { type PieceReader, pieceReader } from "../../internal/pieces.ts";
 import { type Bytes, concat } from "../../veil/bytes.ts";
 import { HttpError } from "../http_error.ts";
 import type { Budget, Lease } from "./budget.ts";
+
 import { declaredLength, type Source } from "./source.ts";
 
 export interface BodyLimits {
@@ -24,6 +26,13 @@ export interface BodyOwner {
 
 /** Bodies declared to be this small are read in one call, which Deno does much faster. */
 export const SMALL_BODY = 16 * 1024;
+
+/**
+ * Asked for 64 KiB at a time, Deno takes more of a chunked body off the socket than it hands on.
+ * Behind a slow handler that grows without a limit; with this size it does not.
+ */
+const CHUNKED_PIECE = 16 * 1024;
+const SIZED_PIECE = 64 * 1024;
 
 /** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };
@@ -58,7 +67,7 @@ export function readBody(source: Source, owner: BodyOwner): Promise<Bytes> {
 export class BodyReader {
   readonly #source: Source;
   readonly #owner: BodyOwner;
-  #reader: ReadableStreamDefaultReader<Bytes> | undefined;
+  #reader: PieceReader | undefined;
   #length = 0;
   /** A body that is passed on as it comes takes no memory. One that is kept is charged for. */
   #isKept = false;
@@ -70,10 +79,16 @@ export class BodyReader {
 
   /** The next piece, or `undefined` at the end. */
   async next(): Promise<Bytes | undefined> {
-    const reader = this.#reader ??= this.#source.body?.getReader();
+    const piece = await this.borrow();
+    return this.#reader?.lends ? piece?.slice() : piece;
+  }
+
+  /** The same, but the piece is valid only until the next call. */
+  async borrow(): Promise<Bytes | undefined> {
+    const reader = this.#reader ??= piecesOf(this.#source);
     if (reader === undefined) return undefined;
     try {
-      const { value } = await inTime(reader.read(), this.#owner.limits);
+      const value = await inTime(reader.read(), this.#owner.limits);
       if (value === undefined) return void this.stop();
       checkLength(this.#length += value.length, this.#owner.limits);
       if (this.#isKept) await this.#charge();
@@ -86,7 +101,7 @@ export class BodyReader {
 
   /** Not a cancel: the socket watches the rest go by, see `discardBody`. */
   stop(): void {
-    this.#reader?.releaseLock();
+    this.#reader?.reader.releaseLock();
   }
 
   /** Runs a read that keeps the whole body. */
@@ -127,18 +142,18 @@ export class BodyReader {
 /** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
 export function discardBody(request: Request): Promise<unknown> | undefined {
   const { body } = request;
-  return body?.locked === false ? drain(body) : stalledReads.get(request);
+  return body?.locked === false ? drain(request) : stalledReads.get(request);
 }
 
-/** Reads into one buffer: fresh chunks would pile up by the tens of megabytes until collected. */
-async function drain(body: ReadableStream<Bytes>): Promise<void> {
-  // This rejects for a body that had all arrived, which is no byte stream and leaves no wait.
-  const reader = body.getReader({ mode: "byob" });
-  for (let space = new ArrayBuffer(16 * 1024);;) {
-    const { done, value } = await reader.read(new Uint8Array(space));
-    if (done) return;
-    space = value.buffer;
-  }
+async function drain(request: Request): Promise<void> {
+  const reader = piecesOf(request);
+  // A body that had all arrived is no byte stream, and leaves nothing to wait for.
+  while (reader?.lends && await reader.read() !== undefined);
+}
+
+function piecesOf(source: Source): PieceReader | undefined {
+  const size = declaredLength(source) === undefined ? CHUNKED_PIECE : SIZED_PIECE;
+  return source.body === null ? undefined : pieceReader(source.body, size);
 }
 
 function inTime<T>(

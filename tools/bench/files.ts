@@ -4,11 +4,11 @@ import { interleave, report } from "./rounds.ts";
 export async function files(): Promise<void> {
   for (const direction of ["up", "down"]) {
     const runs: { client: number; server: number }[] = [];
-    async function sealed(isSlow = false): Promise<number> {
+    const sealed = async (isSlow = false): Promise<number> => {
       const run = await transfer("sealed", direction, 1024, isSlow);
       runs.push(run);
       return run.rate;
-    }
+    };
     const peaks = (): string => {
       const [client, server] = (["client", "server"] as const)
         .map((side) => (Math.max(...runs.map((run) => run[side])) / 1e6).toFixed(0));

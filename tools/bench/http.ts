@@ -72,7 +72,7 @@ export async function boundEcho(path = "/echo"): Promise<Load> {
 }
 
 /** Each request is new, so the replay check runs as it would in use. */
-function channelEcho(): Load {
+export function channelEcho(): Load {
   const json = JSON.stringify(SMALL);
   const headers = { "content-type": "application/json" };
   const options = { caller: "pump-7" };

@@ -7,6 +7,8 @@ import { formatHead, type Head } from "./head.ts";
 import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
 import { fromLatin1, latin1 } from "./latin1.ts";
 
+import { allot } from "./slab.ts";
+
 const VERSION = 1;
 const SHARED_KEY_MODE = 0;
 const TIME_AT = 2;
@@ -36,12 +38,12 @@ export function sealRequest(
   head: Head,
 ): { keys: ExchangeKeys; header: string } {
   const { caller, method, path } = visible;
-  const salt = crypto.getRandomValues(new Uint8Array(RANDOM_LENGTH));
-  const prefix = new Uint8Array(CALLER_AT + caller.length);
+  const prefix = allot(CALLER_AT + caller.length);
+  const salt = crypto.getRandomValues(prefix.subarray(SALT_AT, SALT_AT + RANDOM_LENGTH));
   prefix[0] = VERSION;
   prefix[1] = SHARED_KEY_MODE;
   prefix.set(timeBytes(visible.sentAt), TIME_AT);
-  prefix.set(salt, SALT_AT);
+
   prefix[CALLER_AT - 1] = caller.length;
   prefix.set(caller, CALLER_AT);
   const keys = new ExchangeKeys(key, salt);
@@ -70,11 +72,9 @@ export function sealReply(
   status: number,
   head: Head,
 ): { key: Uint8Array; header: string } {
-  const nonce = crypto.getRandomValues(new Uint8Array(RANDOM_LENGTH));
-  const prefix = new Uint8Array(REPLY_PREFIX_LENGTH);
+  const prefix = allot(REPLY_PREFIX_LENGTH);
   prefix[0] = VERSION;
-  prefix.set(nonce, 1);
-  const key = keys.reply(nonce);
+  const key = keys.reply(crypto.getRandomValues(prefix.subarray(1)));
   return { key, header: sealHead(key, prefix, String(status), head) };
 }
 
@@ -107,7 +107,7 @@ export function openClock(keys: ExchangeKeys, token: string): number | undefined
 
 function sealHead(key: Uint8Array, prefix: Uint8Array, visible: string, head: Head): string {
   const text = latin1(formatHead(head));
-  const bytes = new Uint8Array(prefix.length + text.length + TAG_LENGTH);
+  const bytes = allot(prefix.length + text.length + TAG_LENGTH);
   bytes.set(prefix);
   encrypt(key, chunkNonce(0, false), dataOf(prefix, visible), text, bytes.subarray(prefix.length));
   return toBase64Url(bytes);
@@ -115,7 +115,8 @@ function sealHead(key: Uint8Array, prefix: Uint8Array, visible: string, head: He
 
 function openHead(key: Uint8Array, bytes: Bytes, at: number, visible: string): string | undefined {
   const data = dataOf(bytes.subarray(0, at), visible);
-  const text = decrypt(key, chunkNonce(0, false), data, bytes.subarray(at));
+  const space = allot(Math.max(0, bytes.length - at - TAG_LENGTH));
+  const text = decrypt(key, chunkNonce(0, false), data, bytes.subarray(at), space);
   return text && fromLatin1(text);
 }
 
@@ -126,7 +127,7 @@ function dataOf(prefix: Uint8Array, visible: string): Uint8Array {
 }
 
 function timeBytes(time: number): Uint8Array {
-  const bytes = new Uint8Array(TIME_LENGTH);
+  const bytes = allot(TIME_LENGTH);
   for (let at = TIME_LENGTH - 1; time > 0; at--, time = Math.floor(time / 256)) {
     bytes[at] = time % 256;
   }

@@ -2,9 +2,11 @@
 
 import type { Bytes } from "../../../veil/bytes.ts";
 
-/** The text's bytes, with this many zeros before and after them. */
+import { allot } from "./slab.ts";
+
+/** The text's bytes, with this many zeros before and after them. They lie in the slab. */
 export function latin1(text: string, before = 0, after = 0): Bytes {
-  const bytes = new Uint8Array(before + text.length + after);
+  const bytes = allot(before + text.length + after);
   for (let at = 0; at < text.length; at++) bytes[before + at] = text.charCodeAt(at);
   return bytes;
 }
