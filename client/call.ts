@@ -1,5 +1,6 @@
 // What the builders gather.
 
+import type { Codec } from "../veil/codec.ts";
 import type { Keyring } from "../veil/key.ts";
 import type { Channel } from "./channel/exchange.ts";
 import type { RawPart } from "./streaming/upload.ts";
@@ -22,7 +23,15 @@ export interface ClientSettings {
 /** A body or a query. */
 export type Part =
   | { kind: "plain"; value: unknown }
-  | { kind: "sealed"; value: unknown; keys: Keyring };
+  | { kind: "sealed"; value: unknown; keys: Keyring; codec?: Codec; replyCodec?: Codec };
+
+/** The last argument of a request's `.encryption` and `.encryptedQuery`. */
+export interface CodecOptions<Value = unknown, Result = unknown> {
+  /** Encodes the value in place of MessagePack. */
+  codec?: Codec<Value>;
+  /** Decodes the reply in place of MessagePack. */
+  replyCodec?: Codec<Result>;
+}
 
 /** How far a transfer is. */
 export interface Progress {

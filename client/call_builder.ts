@@ -10,7 +10,17 @@ import {
   type Schema,
   validateSync,
 } from "../veil/schema/standard.ts";
-import { type Call, failedTo, hasSealedPart, type Progress, withHeaders } from "./call.ts";
+import { checkCodec } from "../veil/codec.ts";
+import { assertOptions } from "../veil/options.ts";
+import {
+  type Call,
+  type CodecOptions,
+  failedTo,
+  hasSealedPart,
+  type Part,
+  type Progress,
+  withHeaders,
+} from "./call.ts";
 import { ClientError } from "./error.ts";
 import type { Incoming } from "./incoming.ts";
 import type { RequestBuilder } from "./request.ts";
@@ -36,8 +46,8 @@ export class CallBuilder implements RequestBuilder {
     return this.#once("body", { kind: "plain", value });
   }
 
-  encryption(value: unknown, key: SerializationKey): CallBuilder {
-    return this.#once("body", { kind: "sealed", value, keys: toKeyring(key) });
+  encryption(value: unknown, key: SerializationKey, options?: CodecOptions): never {
+    return this.#once("body", sealedPart(value, key, options)) as never;
   }
 
   body(body: RawBody): CallBuilder {
@@ -48,8 +58,8 @@ export class CallBuilder implements RequestBuilder {
     return this.#once("query", { kind: "plain", value });
   }
 
-  encryptedQuery(value: unknown, key: SerializationKey): CallBuilder {
-    return this.#once("query", { kind: "sealed", value, keys: toKeyring(key) });
+  encryptedQuery(value: unknown, key: SerializationKey, options?: CodecOptions): never {
+    return this.#once("query", sealedPart(value, key, options)) as never;
   }
 
   headers(headers: HeadersInit): CallBuilder {
@@ -155,4 +165,13 @@ export class CallBuilder implements RequestBuilder {
   #with(change: Partial<Call>): CallBuilder {
     return new CallBuilder({ ...this.#call, ...change });
   }
+}
+
+function sealedPart(value: unknown, key: SerializationKey, options?: CodecOptions): Part {
+  assertOptions(options, "codec, replyCodec");
+  const [codec, replyCodec] = [
+    checkCodec(options?.codec),
+    checkCodec(options?.replyCodec, "replyCodec"),
+  ];
+  return { kind: "sealed", value, keys: toKeyring(key), codec, replyCodec };
 }

@@ -2,7 +2,7 @@
 
 import { openBlob } from "../veil/blob.ts";
 import { type Bytes, fromBase64Url, NO_BYTES } from "../veil/bytes.ts";
-import { decodePlaintext } from "../veil/messagepack/decode.ts";
+import { decodeValue } from "../veil/values.ts";
 import { SerializationError } from "../veil/error.ts";
 import { PROOF_HEADER, replyData, SEALED_TYPE } from "../internal/wire/exchange.ts";
 import { parseJson } from "../veil/json/parse.ts";
@@ -135,7 +135,12 @@ export class Incoming {
     const serverTime = this.#openToken("proof", headers[PROOF_HEADER]);
     const sentAt = this.#sealing.binding?.sentAt;
     if (typeof serverTime !== "number" || sentAt === undefined) {
-      const hint = status === 403 ? keyHint(this.#sealing.keys) : "";
+      // Our own 403 always has a body, and the Rust crate's never.
+      const isBare = sentAt !== undefined && this.#reply.body?.length === 0;
+      const advice = isBare
+        ? " (the key may be wrong, or the server may need .binding(false))"
+        : "";
+      const hint = status === 403 ? keyHint(this.#sealing.keys) + advice : "";
       return hint ? `the sealed request was refused${hint}` : undefined;
     }
     return describeClock(sentAt, serverTime);
@@ -156,14 +161,21 @@ export class Incoming {
     }
   }
 
-  #open({ keys, binding }: Sealing, part: "body" | "proof" | "problem", blob: Bytes): unknown {
-    const data = binding ? replyData(part, binding.id, this.#reply.status) : NO_BYTES;
+  #open(sealing: Sealing, part: "body" | "proof" | "problem", blob: Bytes): unknown {
+    const { status } = this.#reply;
+    const { keys, binding, replyCodec } = sealing;
+    const data = binding ? replyData(part, binding.id, status) : NO_BYTES;
     try {
-      return decodePlaintext(openBlob(blob, keys, data).plaintext);
+      const { plaintext } = openBlob(blob, keys, data);
+      if (part !== "body") return decodeValue(plaintext, {});
+      if (status > 299 && replyCodec) return decodeFailure(plaintext, sealing);
+      return decodeValue(plaintext, { codec: replyCodec, isBound: binding !== undefined });
     } catch (cause) {
       if (!(cause instanceof SerializationError)) throw cause;
       const reason = cause.kind !== "cipher"
-        ? `the sealed reply ${cause.kind === "expired" ? "has expired" : "is malformed"}`
+        ? `the sealed reply ${
+          cause.kind === "expired" ? "has expired" : `is malformed. ${cause.message}`
+        }`
         : this.#contentType === SEALED_TYPE
         ? "the reply was altered, or was not sealed for this request with its key"
         : "the reply is not sealed, so anyone could have written it (use reply.sealed)";
@@ -179,6 +191,19 @@ export class Incoming {
     const { status } = this.#reply;
     return new ClientError(kind, `${failedTo(this.#call)}: ${reason}`, { ...options, status });
   }
+}
+
+/** A failure is often of another type than the success that `replyCodec` describes. */
+function decodeFailure(plaintext: Bytes, { replyCodec, binding }: Sealing): unknown {
+  // Unbound bytes that are not the codec's could be anyone's, and might misread as MessagePack.
+  for (const codec of binding ? [replyCodec, undefined] : [replyCodec]) {
+    try {
+      return decodeValue(plaintext, { codec, isBound: binding !== undefined });
+    } catch (error) {
+      if (!(error instanceof SerializationError)) throw error;
+    }
+  }
+  return plaintext;
 }
 
 /** A server's words must not be able to forge log lines or drive a terminal. */

@@ -119,3 +119,9 @@ export type Needed<Types> = Types extends
  * @internal
  */
 export type Ready<Missing> = [Missing] extends [never] ? unknown : { "still to give": Missing };
+
+/**
+ * The contract with the result that a reply's codec gives.
+ * @internal
+ */
+export type Giving<Takes extends Contract, Result> = Takes & { result: Result };

@@ -19,7 +19,7 @@
  */
 
 export { ClientBuilder } from "./builder.ts";
-export type { Progress } from "./call.ts";
+export type { CodecOptions, Progress } from "./call.ts";
 export type { ChannelOptions } from "./channel/exchange.ts";
 export { sealedFetch, type SealedFetchOptions } from "./channel/sealed_fetch.ts";
 export { Client } from "./client.ts";

@@ -2,7 +2,8 @@
 
 import { sealBlob } from "../veil/blob.ts";
 import { NO_BYTES, toBase64Url, utf8 } from "../veil/bytes.ts";
-import { toPlaintext } from "../veil/messagepack/encode.ts";
+import type { Codec } from "../veil/codec.ts";
+import { encodeValue, plaintextOf } from "../veil/values.ts";
 import {
   BOUND_HEADER,
   canonicalPath,
@@ -29,6 +30,7 @@ const MAX_URL_LENGTH = 8000;
 /** What is needed to open the reply to a sealed request. */
 export interface Sealing {
   keys: Keyring;
+  replyCodec?: Codec;
   /** Present if the request is bound. */
   binding: { id: string; sentAt: number } | undefined;
 }
@@ -45,6 +47,7 @@ type Watch = (upload: Upload) => Upload;
 interface Secret {
   plaintext: Uint8Array;
   keys: Keyring;
+  replyCodec: Codec | undefined;
 }
 
 /** Checks and encodes a call once. The function that it gives seals afresh for each attempt. */
@@ -80,7 +83,9 @@ function plainMessage(call: Call): Outgoing {
 
 function secretOf(call: Call, part: Call["body"] | Part): Secret | undefined {
   if (part?.kind !== "sealed") return undefined;
-  return { plaintext: encoded(call, toPlaintext, part.value), keys: part.keys };
+  const { value, keys, codec, replyCodec } = part;
+  const whole = encoded(call, (value) => encodeValue(value, codec), value);
+  return { plaintext: plaintextOf(whole, call.settings.binding), keys, replyCodec };
 }
 
 /** A small body goes at once, unless its progress is wanted. */
@@ -134,7 +139,8 @@ function sealed(
     headers["content-type"] = SEALED_TYPE;
   }
   const binding = isBound ? { id: requestIdOf(blob), sentAt } : undefined;
-  return { url: href, headers, body, sealing: { keys, binding } };
+  const replyCodec = secrets.body?.replyCodec ?? secrets.query?.replyCodec;
+  return { url: href, headers, body, sealing: { keys, binding, replyCodec } };
 }
 
 function joinQuery(first: string, second: string): string {

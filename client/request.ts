@@ -1,7 +1,7 @@
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../veil/schema/standard.ts";
-import type { Progress } from "./call.ts";
-import type { Contract, Ready } from "./inference.ts";
+import type { CodecOptions, Progress } from "./call.ts";
+import type { Contract, Giving, Ready } from "./inference.ts";
 import type { EventOf, Settled } from "./results.ts";
 import type { RawBody } from "./streaming/upload.ts";
 
@@ -11,6 +11,12 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   params(values: Takes["params"]): RequestBuilder<Takes, Exclude<Missing, "params">>;
   /** Sends a JSON body. */
   json(value: Takes["json"]): RequestBuilder<Takes, Exclude<Missing, "body">>;
+  /** Sends a sealed body, with codecs in place of MessagePack. */
+  encryption<Value extends Takes["encryption"], Result extends Takes["result"]>(
+    value: NoInfer<Value>,
+    key: SerializationKey,
+    options: CodecOptions<Value, Result>,
+  ): RequestBuilder<Giving<Takes, Result>, Exclude<Missing, "body">>;
   /** Sends a sealed body. The reply must be sealed too, and is opened with the same key. */
   encryption(
     value: Takes["encryption"],
@@ -23,6 +29,12 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   body(body: RawBody & Takes["body"]): RequestBuilder<Takes, Missing>;
   /** Sends a query. `undefined` values are left out, and an array repeats its name. */
   query(fields: Takes["query"]): RequestBuilder<Takes, Exclude<Missing, "query">>;
+  /** Sends a value sealed in `?data=`, with codecs in place of MessagePack. */
+  encryptedQuery<Value extends Takes["encryptedQuery"], Result extends Takes["result"]>(
+    value: NoInfer<Value>,
+    key: SerializationKey,
+    options: CodecOptions<Value, Result>,
+  ): RequestBuilder<Giving<Takes, Result>, Exclude<Missing, "query">>;
   /** Sends a value sealed in `?data=`. The reply must be sealed too. */
   encryptedQuery(
     value: Takes["encryptedQuery"],

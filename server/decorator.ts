@@ -1,3 +1,4 @@
+import type { Codec } from "../veil/codec.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../veil/schema/standard.ts";
 import type { Context } from "./context.ts";
@@ -33,6 +34,7 @@ export interface MechanismOptions {
 export type Argument<Options, Name> = Name extends keyof Options
   ? Options[Name] extends Schema<unknown, infer Output> | { schema: Schema<unknown, infer Output> }
     ? [Output]
+  : Options[Name] extends { codec: Codec<infer Value> } ? [unknown extends Value ? never : Value]
   : [never]
   : [];
 

@@ -1,4 +1,5 @@
 import { typeName } from "../veil/bytes.ts";
+import { checkCodec, type Codec } from "../veil/codec.ts";
 import { checkCount } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
@@ -18,7 +19,9 @@ import {
 import { WorkerPool, type WorkerPoolOptions } from "./workers/pool.ts";
 
 /** The last argument of `.encryption` and `.encryptedQuery`. */
-export interface SealedOptions {
+export interface SealedOptions<T = unknown> {
+  /** Decodes the value in place of MessagePack. With no schema, it gives the handler's type. */
+  codec?: Codec<T>;
   /**
    * Refuses requests that are not bound to this route, such as those made by hand with `seal`.
    * @default {false}
@@ -136,7 +139,7 @@ export class ServerMechanism<D extends Draft = Draft> {
   /** Takes a sealed body. With no schema, `Output` is an unchecked cast. */
   encryption<Output = unknown, In = Output>(
     key: SerializationKey,
-    schema?: Schema<In, Output> | SealedOptions,
+    schema?: Schema<In, Output> | SealedOptions<Output>,
     options?: SealedOptions,
   ): Amend<D, { body: Payload<"sealed", In, Output> }> {
     return this.#once("body", sealedInput(key, schema, options));
@@ -155,7 +158,7 @@ export class ServerMechanism<D extends Draft = Draft> {
   /** Takes a value sealed in `?data=`. With no schema, `Output` is an unchecked cast. */
   encryptedQuery<Output = unknown, In = Output>(
     key: SerializationKey,
-    schema?: Schema<In, Output> | SealedOptions,
+    schema?: Schema<In, Output> | SealedOptions<Output>,
     options?: SealedOptions,
   ): Amend<D, { query: Payload<"sealed", In, Output> }> {
     return this.#once("query", sealedInput(key, schema, options));
@@ -237,12 +240,18 @@ function plainInput(schema: unknown): Input {
 
 function sealedInput(key: SerializationKey, schema: unknown, options?: SealedOptions): Input {
   const isOptions = !isSchema(schema) && typeof schema === "object" && schema !== null &&
-    Object.entries(schema).every(([name, value]) => name === "strict" && !isSchema(value));
-  if (isOptions) return sealedInput(key, undefined, schema);
+    Object.entries(schema).every(([name, value]) =>
+      /^(?:strict|codec)$/.test(name) && !isSchema(value)
+    );
+  if (isOptions) return sealedInput(key, undefined, { ...options, ...schema });
+  if (!isSchema(schema) && typeof Object(schema).decode === "function") {
+    assertOptions(schema, "codec");
+  }
   assertSchema(schema);
   assertOptions(options, "strict");
   assertType(options?.strict, "boolean", "strict");
-  return { kind: "sealed", schema, keys: toKeyring(key), strict: Boolean(options?.strict) };
+  const [strict, codec] = [Boolean(options?.strict), checkCodec(options?.codec)];
+  return { kind: "sealed", schema, keys: toKeyring(key), strict, codec };
 }
 
 function checkHandler(handler: unknown): Definition["handler"] {

@@ -38,12 +38,18 @@ export interface ServerOptions {
   replay?: ReplayOptions;
   /** The path prefix, such as `"/api"`, that clients send and a proxy strips. */
   publicPrefix?: string;
+  /**
+   * Lets `/a/` reach the route `/a`, and the reverse. `context.path` is then as the route spells it.
+   * @default {false}
+   */
+  ignoreTrailingSlash?: boolean;
 }
 
 /** The options, checked, and sorted by the stage that needs them. */
 export interface Settings {
   limits: BodyLimits;
   policy: SealedPolicy;
+  ignoresTrailingSlash: boolean;
   /** The hook, made safe: it never throws. */
   onError(error: unknown, context: Context): void;
 }
@@ -52,6 +58,7 @@ export function toSettings(options: ServerOptions): Settings {
   assertOptions(options, "bodyLimit");
   assertType(options.onError, "function", "onError");
   assertType(options.onRefused, "function", "onRefused");
+  assertType(options.ignoreTrailingSlash, "boolean", "ignoreTrailingSlash");
   const { valueLimit = 2_000_000, bodyBudget = 128 * 1024 * 1024 } = options;
   const { bodyLimit = 16 * 1024 * 1024, bodyTimeout = 30_000, publicPrefix = "/" } = options;
   if (!/^\/[^?#]*$/.test(publicPrefix)) {
@@ -70,7 +77,7 @@ export function toSettings(options: ServerOptions): Settings {
     replay: options.replay ? replaySettings(options.replay) : undefined,
     publicPrefix: normalizePath(publicPrefix).replace(/\/+$/, ""),
   };
-  return { limits, policy, onError };
+  return { limits, policy, onError, ignoresTrailingSlash: options.ignoreTrailingSlash === true };
 }
 
 function logError(error: unknown, context: Context): void {

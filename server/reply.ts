@@ -1,5 +1,7 @@
 import { typeName } from "../veil/bytes.ts";
+import type { Codec } from "../veil/codec.ts";
 import { assertOptions } from "../veil/options.ts";
+import type { JsonCodec } from "../veil/json/codec.ts";
 import { assertJson } from "../veil/json/write.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/wire/endpoint.ts";
@@ -47,10 +49,10 @@ export interface Replies {
    * leaves or the server stops.
    */
   events<Value>(producer: Producer<Value>, init?: EventsInit<Value>): Reply<"events", Value, 200>;
-  /** A sealed value. `key` defaults to the one that opened the request. */
+  /** A sealed value. `key` defaults to the one that opened the request, and `codec` to MessagePack. */
   sealed<Value, Code extends number = 200>(
     value: Value,
-    init?: ReplyInit<Code> & { key?: SerializationKey },
+    init?: ReplyInit<Code> & { key?: SerializationKey; codec?: Codec<Value> | JsonCodec },
   ): Reply<"sealed", Value, NoInfer<Code>>;
 }
 

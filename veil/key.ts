@@ -7,9 +7,19 @@ import { isBytes, toBase64Url, typeName, utf8 } from "./bytes.ts";
  */
 export type SerializationKey = string | Uint8Array | readonly (string | Uint8Array)[];
 
-/** Holds `Default`, the key that is used when none is given. It is public and hides nothing. */
-export const SerializationKey: { readonly Default: "serialization/deserialization" } = Object
-  .freeze({ Default: "serialization/deserialization" });
+/** The Rust crate's two ways to name a key. */
+export const SerializationKey: {
+  /** The key that is used when none is given. It is public, and hides nothing. */
+  readonly Default: "serialization/deserialization";
+  /** Gives the string itself, which is all that a key needs to be here. */
+  Value(key: string): string;
+} = /* @__PURE__ */ Object.freeze({
+  Default: "serialization/deserialization",
+  Value(key: string): string {
+    toCipherKey(key);
+    return key;
+  },
+});
 
 export const KEY_LENGTH = 32;
 

@@ -33,8 +33,27 @@ export interface LessSafeOptions {
   output?: Uint8Array;
 }
 
+/** A cipher's name, and its lengths in bytes. */
+export interface Algorithm {
+  /** The name that RFC 8439 gives it. */
+  readonly name: "ChaCha20-Poly1305";
+  /** 32. */
+  readonly keyLength: number;
+  /** 12. */
+  readonly nonceLength: number;
+  /** 16. */
+  readonly tagLength: number;
+}
+
 /** A ChaCha20-Poly1305 key that leaves nonces to you. A failed open writes nothing. */
 export class LessSafeKey {
+  /** The cipher that this key is for. */
+  readonly algorithm: Algorithm = Object.freeze({
+    name: "ChaCha20-Poly1305",
+    keyLength: KEY_LENGTH,
+    nonceLength: NONCE_LENGTH,
+    tagLength: TAG_LENGTH,
+  });
   readonly #key: Uint8Array;
 
   /** Copies a key of 32 bytes. */
@@ -59,6 +78,31 @@ export class LessSafeKey {
       ciphertext: deliver(sealed.subarray(0, -TAG_LENGTH), options.output),
       tag: sealed.slice(-TAG_LENGTH),
     };
+  }
+
+  /**
+   * Seals `inOut` and then `extraIn` as one message. `inOut` is encrypted in place. The ciphertext
+   * of `extraIn`, then the tag, go to `extraOutAndTag`, which must have exactly their length.
+   */
+  sealScatter(
+    nonce: Uint8Array,
+    buffers: { inOut: Uint8Array; extraIn: Uint8Array; extraOutAndTag: Uint8Array },
+    options: Pick<LessSafeOptions, "associatedData"> = {},
+  ): void {
+    const { inOut, extraIn, extraOutAndTag: rest } = buffers;
+    assertBytes(inOut, "inOut");
+    assertBytes(extraIn, "extraIn");
+    assertLength(rest, extraIn.length + TAG_LENGTH, "extraOutAndTag");
+    const start = Math.max(inOut.byteOffset, rest.byteOffset);
+    const end = Math.min(inOut.byteOffset + inOut.length, rest.byteOffset + rest.length);
+    if (inOut.buffer === rest.buffer && start < end) {
+      throw new RangeError("Cannot use the extraOutAndTag: it overlaps inOut");
+    }
+    const plaintext = concat([inOut, extraIn]);
+    const sealed = this.#encrypt(nonce, plaintext, options);
+    plaintext.fill(0);
+    inOut.set(sealed.subarray(0, inOut.length));
+    rest.set(sealed.subarray(inOut.length));
   }
 
   /** Opens a ciphertext that is followed by its tag, or throws a `SerializationError`. */

@@ -3,14 +3,17 @@ import { contextOf, type ContextOptions, rawContextOf } from "./context.ts";
 import { conform, narrowInteger } from "./schema/conform.ts";
 import { shapeOf } from "./schema/read_shape.ts";
 import { assertBytes, fromBase64Url, toBase64Url, typeName } from "./bytes.ts";
-import { decodePlaintext } from "./messagepack/decode.ts";
+import { checkCodec, type Codec } from "./codec.ts";
+import { decodeValue, encodeValue, plaintextOf } from "./values.ts";
 import { withPlaintext } from "./messagepack/encode.ts";
 import { malformed, SerializationError } from "./error.ts";
 import { borrowKeyring, SerializationKey } from "./key.ts";
 import { assertSchema, describePlaces, type Schema, validateSync } from "./schema/standard.ts";
 
 /** Options of {@linkcode seal} and {@linkcode sealToken}. */
-export interface SealOptions extends ContextOptions {
+export interface SealOptions<T = unknown> extends ContextOptions {
+  /** Encodes the value in place of MessagePack. It must be given again to open. */
+  codec?: Codec<T>;
   /** Milliseconds after which opening fails with kind `"expired"`. By default, never. */
   expiresIn?: number;
 }
@@ -19,7 +22,15 @@ export interface SealOptions extends ContextOptions {
 export interface OpenOptions<T = unknown> extends ContextOptions {
   /** A synchronous Standard Schema that checks the value. Without one, `T` is an unchecked cast. */
   schema?: Schema<unknown, T>;
+  /** The codec that the value was sealed with. */
+  codec?: Codec<T>;
 }
+
+/**
+ * With both, the schema gives the type.
+ * @internal
+ */
+export type CheckedOptions<T> = ContextOptions & { schema: Schema<unknown, T>; codec: Codec };
 
 /**
  * Encrypts and authenticates a value. It comes back equal from {@linkcode open}, or is refused
@@ -28,28 +39,41 @@ export interface OpenOptions<T = unknown> extends ContextOptions {
  * @param value Plain data, `Uint8Array`, 64-bit `bigint`, `Date`, `Map` or `Set`.
  * @param key If left out, the public default key, which hides nothing. `undefined` is an error.
  */
-export function seal(
-  value: unknown,
+export function seal<T = unknown>(
+  value: NoInfer<T>,
   key?: SerializationKey,
-  options?: SealOptions,
+  options?: SealOptions<T>,
 ): Uint8Array<ArrayBuffer> {
   const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
   const context = contextOf(options);
   const expiresAt = expiryTime(options?.expiresIn);
-  return withPlaintext(value, expiresAt, (plaintext) => sealBlob(plaintext, keys[0], context));
+  const codec = checkCodec(options?.codec);
+  const use = (plaintext: Uint8Array): Uint8Array<ArrayBuffer> =>
+    sealBlob(plaintext, keys[0], context);
+  if (codec === undefined) return withPlaintext(value, expiresAt, use);
+  return use(plaintextOf(encodeValue(value, codec, expiresAt), false));
 }
 
+/** Opens a blob with a codec, and checks the value with a schema. */
+export function open<T>(blob: Uint8Array, key: SerializationKey, options: CheckedOptions<T>): T;
 /** Gives back the value that {@linkcode seal} sealed, or throws a `SerializationError`. */
 export function open<T = unknown>(
   blob: Uint8Array,
   key?: SerializationKey,
   options?: OpenOptions<T>,
+): T;
+export function open<T>(
+  blob: Uint8Array,
+  key?: SerializationKey,
+  options?: OpenOptions<T> | CheckedOptions<T>,
 ): T {
   const schema = options?.schema;
   assertSchema(schema);
   assertBytes(blob, "blob");
   const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
-  const value = decodePlaintext(openBlob(blob, keys, contextOf(options)).plaintext, {
+  const codec = checkCodec(options?.codec);
+  const value = decodeValue(openBlob(blob, keys, contextOf(options)).plaintext, {
+    codec,
     narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
   });
   if (schema === undefined) return value as T;
@@ -79,16 +103,23 @@ export function openBytes(
 }
 
 /** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */
-export function sealToken(value: unknown, key: SerializationKey, options?: SealOptions): string {
+export function sealToken<T = unknown>(
+  value: NoInfer<T>,
+  key: SerializationKey,
+  options?: SealOptions<T>,
+): string {
   return toBase64Url(seal(value, key, options));
 }
 
+/** Opens a token with a codec, and checks the value with a schema. */
+export function openToken<T>(text: string, key: SerializationKey, options: CheckedOptions<T>): T;
 /** Gives back the value that {@linkcode sealToken} sealed, or throws a `SerializationError`. */
 export function openToken<T = unknown>(
   text: string,
   key: SerializationKey,
   options?: OpenOptions<T>,
-): T {
+): T;
+export function openToken(text: string, key: SerializationKey, options?: OpenOptions): unknown {
   if (typeof text !== "string") {
     throw new TypeError(`Cannot use the token: expected a string, got ${typeName(text)}`);
   }

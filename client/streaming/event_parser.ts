@@ -2,14 +2,14 @@
 
 import { concat } from "../../veil/bytes.ts";
 
+import { fromUtf8 } from "../../veil/text.ts";
+
 export type FeedItem =
   | { kind: "comment"; text: string }
   | { kind: "event"; name: string; data: string | undefined; id: string | undefined };
 
 const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
-
-const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** Throws a `SyntaxError` whose message is a clause. */
 export class EventParser {
@@ -69,12 +69,8 @@ export class EventParser {
   }
 
   #decode(pieces: Uint8Array[]): string {
-    let line: string;
-    try {
-      line = decoder.decode(pieces.length === 1 ? pieces[0] : concat(pieces));
-    } catch {
-      throw new SyntaxError("is not valid UTF-8");
-    }
+    const line = fromUtf8(pieces.length === 1 && pieces[0] ? pieces[0] : concat(pieces));
+    if (line === undefined) throw new SyntaxError("is not valid UTF-8");
     const hasMark = this.#isFirstLine && line.startsWith("\uFEFF");
     this.#isFirstLine = false;
     return hasMark ? line.slice(1) : line;

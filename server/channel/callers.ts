@@ -10,6 +10,7 @@ import {
   type Keyring,
   type SerializationKey,
 } from "../../veil/key.ts";
+import { fromUtf8 } from "../../veil/text.ts";
 import type { Gate } from "../sealed/gate.ts";
 
 /**
@@ -27,8 +28,6 @@ export interface Authentic {
   head: string;
 }
 
-const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-
 let nobodysKey: Uint8Array | undefined;
 
 /** Throws the one 403 unless the header was sealed for this request, with its caller's key. */
@@ -40,7 +39,7 @@ export function authenticate(
 ): MaybePromise<Authentic> {
   if (header === null) throw gate.refusal("missing");
   const envelope = readRequest(header);
-  const name = envelope && nameOf(envelope.caller);
+  const name = envelope && fromUtf8(envelope.caller);
   if (envelope === undefined || name === undefined) throw gate.refusal("cipher");
   return andThen(typeof known === "function" ? lookUp(known, name, gate) : known, (ring) => {
     if (ring === undefined) {
@@ -56,14 +55,6 @@ export function authenticate(
     }
     throw gate.refusal("cipher", { hint: claimed(name) + keyHint(ring) });
   });
-}
-
-function nameOf(bytes: Uint8Array): string | undefined {
-  try {
-    return bytes.length === 0 ? "" : decoder.decode(bytes);
-  } catch {
-    return undefined;
-  }
 }
 
 function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyring | undefined> {

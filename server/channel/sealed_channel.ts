@@ -63,7 +63,7 @@ async function exchange(
   const { method, headers } = outer.source;
   if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
   const gate = new Gate(policy, context);
-  const visible = { method, path: policy.publicPrefix + context.path };
+  const visible = { method, path: policy.publicPrefix + context.sentPath };
   const found = authenticate(headers.get(CHANNEL_HEADER), visible, known, gate);
   const { caller, sentAt, keys, head: text } = found instanceof Promise ? await found : found;
   const isHead = method === "HEAD";

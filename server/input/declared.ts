@@ -1,5 +1,6 @@
 // How a route's body or query travels, and what checks it.
 
+import type { Codec } from "../../veil/codec.ts";
 import type { Keyring } from "../../veil/key.ts";
 import type { Schema } from "../../veil/schema/standard.ts";
 
@@ -14,6 +15,7 @@ export interface SealedInput {
   schema: Schema | undefined;
   keys: Keyring;
   strict: boolean;
+  codec: Codec | undefined;
 }
 
 export type Input = PlainInput | SealedInput;

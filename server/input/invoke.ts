@@ -58,7 +58,9 @@ function take(arrival: Arrival, part: "body" | "query"): unknown {
   const input = arrival.route[part];
   if (input === undefined) return proceed(arrival, part);
   const sealed = input.kind === "sealed" ? arrival.sealed : undefined;
-  const result = sealed ? sealed.read(part, input.schema) : readPlain(arrival, part, input);
+  const result = input.kind === "sealed" && sealed
+    ? sealed.read(part, input)
+    : readPlain(arrival, part, input);
   return andThen(result, (result) => {
     if (result.issues) throw sealed?.mismatch(part, result.issues) ?? mismatch(part, result.issues);
     arrival.args.push(result.value);

@@ -15,7 +15,9 @@ const NOTHING = Object.freeze({});
 
 /** The {@linkcode Context} that users get, with what our own middleware needs beside it. */
 export class RequestContext implements Context {
-  readonly path: string;
+  path: string;
+  /** What a seal covers. It differs from `path` only by a trailing slash that is ignored. */
+  readonly sentPath: string;
   params: Record<string, string | undefined> = NOTHING;
   provided: object = NOTHING;
   readonly #connection: Connection | undefined;
@@ -29,7 +31,7 @@ export class RequestContext implements Context {
     policy: SealedPolicy,
   ) {
     this.#inbound = inbound;
-    this.path = path;
+    this.path = this.sentPath = path;
     this.#connection = connection;
     this.#policy = policy;
   }

@@ -28,9 +28,12 @@ export class Dispatcher {
   dispatch(request: Request, connection?: Connection): MaybePromise<Response> {
     const { method } = request;
     const { path, query } = splitTarget(request.url);
-    const match = this.router.find(method, path);
+    const match = this.#settings.ignoresTrailingSlash
+      ? this.router.findLoosely(method, path)
+      : this.router.find(method, path);
     const inbound = new Inbound(request, query, this.#rulesFor(match));
     const context = new RequestContext(inbound, path, connection, this.#settings.policy);
+    if (match?.path !== undefined) context.path = match.path;
     const enter = (context: RequestContext): unknown => this.#enter(match, context);
     const response = runMiddleware(this.middleware, context, this.#settle, enter);
     if (method !== "HEAD") return response;
@@ -57,7 +60,7 @@ export class Dispatcher {
   }
 
   #notFound(path: string): Response {
-    const allow = this.router.allowed(path).join(", ");
+    const allow = this.router.allowed(path, this.#settings.ignoresTrailingSlash).join(", ");
     if (allow === "") return problem(404, "No route has this path");
     return problem(405, `This path takes ${allow}`, { headers: { allow } });
   }

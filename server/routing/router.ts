@@ -5,6 +5,10 @@ export interface Match {
   route: Definition;
   /** Still percent-encoded. Absent for a literal path. */
   groups?: Record<string, string | undefined>;
+  /** The lowest wins. */
+  order: number;
+  /** The path that matched, if that is not the one asked for. */
+  path?: string;
 }
 
 /** Finds routes. A literal path wins over a pattern; among patterns, the first added wins. */
@@ -34,10 +38,24 @@ export class Router {
       (method === "HEAD" ? this.find("GET", path) : undefined);
   }
 
+  /** The same, for the path with and without a trailing slash. */
+  findLoosely(method: string, path: string): Match | undefined {
+    const exact = this.find(method, path);
+    const hasSlash = path.endsWith("/");
+    if (path === "/" || path.endsWith("//") || (exact && !exact.groups)) return exact;
+    const other = hasSlash ? path.slice(0, -1) : `${path}/`;
+    const found = this.find(method, other);
+    // Where one pattern takes both, middleware is to see one path for the two: the shorter.
+    const isBetter = found && (!exact || found.order < exact.order + Number(hasSlash));
+    return isBetter ? { ...found, path: other } : exact;
+  }
+
   /** The methods that this path answers. */
-  allowed(path: string): string[] {
+  allowed(path: string, isLoose: boolean): string[] {
     const methods = new Set([...this.#tables.map(({ method }) => method), "HEAD"]);
-    return [...methods].filter((method) => this.find(method, path) !== undefined).sort();
+    return [...methods].filter((method) =>
+      isLoose ? this.findLoosely(method, path) : this.find(method, path)
+    ).sort();
   }
 
   #indexFor(method: string): PatternIndex<Definition> | undefined {

@@ -3,14 +3,15 @@
 
 import { sealBlob } from "../../veil/blob.ts";
 import { NO_BYTES } from "../../veil/bytes.ts";
-import { toPlaintext } from "../../veil/messagepack/encode.ts";
+import { checkCodec, type Codec } from "../../veil/codec.ts";
+import { type Encoded, encodeValue, plaintextOf } from "../../veil/values.ts";
 import { SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { assertOptions } from "../../veil/options.ts";
 import { markWhole } from "../replies/whole.ts";
 
 export interface Pending {
-  plaintext: Uint8Array;
+  encoded: Encoded;
   key: Uint8Array | undefined;
   status: number;
 }
@@ -26,13 +27,13 @@ export class PendingReply extends Response {
   readonly [PENDING]: Pending;
   #hasHeaders: boolean;
 
-  constructor(plaintext: Uint8Array, key: Uint8Array | undefined, init: ResponseInit | undefined) {
+  constructor(encoded: Encoded, key: Uint8Array | undefined, init: ResponseInit | undefined) {
     super(null, init);
     const status = init?.status ?? 200;
     if (status === 204 || status === 205 || status === 304) {
       throw new TypeError(`Cannot seal the reply: status ${status} allows no body`);
     }
-    this[PENDING] = { plaintext, key, status };
+    this[PENDING] = { encoded, key, status };
     this.#hasHeaders = init?.headers !== undefined;
   }
 
@@ -52,13 +53,14 @@ export class PendingReply extends Response {
 
   /** The real reply. `requestKey` is used unless the handler named a key. */
   seal(requestKey: Uint8Array | undefined, associatedData: Uint8Array = NO_BYTES): Response {
-    const { plaintext, key = requestKey, status } = this[PENDING];
+    const { encoded, key = requestKey, status } = this[PENDING];
     if (key === undefined) {
       throw new TypeError(
         "Cannot seal the reply: no sealed request was opened, so reply.sealed needs a key",
       );
     }
-    const blob = sealBlob(plaintext, key, associatedData, scratch);
+    const isBound = associatedData.length > 0;
+    const blob = sealBlob(plaintextOf(encoded, isBound), key, associatedData, scratch);
     if (!this.#hasHeaders) {
       return markWhole(new Response(blob, { status, headers: { "content-type": SEALED_TYPE } }));
     }
@@ -70,9 +72,9 @@ export class PendingReply extends Response {
 
 export function sealedReply(
   value: unknown,
-  init?: ResponseInit & { key?: SerializationKey },
+  init?: ResponseInit & { key?: SerializationKey; codec?: Codec },
 ): Response {
   assertOptions(init, "status, key");
   const key = init !== undefined && "key" in init ? toKeyring(init.key)[0] : undefined;
-  return new PendingReply(toPlaintext(value), key, init);
+  return new PendingReply(encodeValue(value, checkCodec(init?.codec)), key, init);
 }

@@ -15,7 +15,7 @@ import {
 import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
 import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
 import { SerializationError } from "../../veil/error.ts";
-import { decodePlaintext } from "../../veil/messagepack/decode.ts";
+import { decodeValue } from "../../veil/values.ts";
 import { withPlaintext } from "../../veil/messagepack/encode.ts";
 import { keyHint } from "../../veil/key.ts";
 import { conform, narrowInteger } from "../../veil/schema/conform.ts";
@@ -23,7 +23,7 @@ import { shapeOf } from "../../veil/schema/read_shape.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { gather } from "../../internal/streams.ts";
 import { copyOf } from "../replies/copy.ts";
-import type { Issues, Schema } from "../../veil/schema/standard.ts";
+import type { Issues } from "../../veil/schema/standard.ts";
 import { DetailedError, type HttpError } from "../http_error.ts";
 import type { Inputs, SealedInput } from "../input/declared.ts";
 import { listIssues, validate, type Validation } from "../input/validate.ts";
@@ -60,7 +60,7 @@ export class SealedRequest {
     if (marker !== null) {
       sentAt = parseMarker(marker);
       if (sentAt === undefined) throw gate.refusal("cipher");
-      line = { method, path: policy.publicPrefix + context.path, query: inbound.query, marker };
+      line = { method, path: policy.publicPrefix + context.sentPath, query: inbound.query, marker };
     } else if (policy.replay || isStrict(body) || isStrict(query)) throw gate.refusal("unbound");
 
     let blob = bytes;
@@ -91,12 +91,17 @@ export class SealedRequest {
     return this.#gate.admit({ ...this.#binding, proveTime }, this.#replay);
   }
 
-  read(part: Part, schema: Schema | undefined): MaybePromise<Validation> {
+  read(part: Part, { schema, codec }: SealedInput): MaybePromise<Validation> {
     let value: unknown;
     let size = 0;
     try {
-      value = decodePlaintext(part === "body" ? this.#body : this.#query, {
-        admit: (count) => this.#inbound.admitValues(size = count),
+      value = decodeValue(part === "body" ? this.#body : this.#query, {
+        codec,
+        isBound: this.isBound,
+        limit: {
+          most: this.#inbound.limits.valueLimit,
+          admit: (count) => this.#inbound.admitValues(size = count),
+        },
         narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
       });
     } catch (error) {

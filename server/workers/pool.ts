@@ -172,7 +172,7 @@ function toResponse(outcome: Outcome): Response {
     case "reply":
       return markWhole(new Response(outcome.body, outcome));
     case "sealed":
-      return new PendingReply(outcome.pending.plaintext, outcome.pending.key, outcome);
+      return new PendingReply(outcome.pending.encoded, outcome.pending.key, outcome);
     case "rejection":
       throw new HttpError(outcome.status, outcome.message, outcome);
     case "error":

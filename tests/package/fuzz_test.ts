@@ -11,15 +11,21 @@ import { HttpError } from "../../server/mod.ts";
 import { parseQuery } from "../../server/request/target.ts";
 import { parseJson } from "../../veil/json/parse.ts";
 import { decodePlaintext } from "../../veil/messagepack/decode.ts";
-import { toPlaintext } from "../../veil/messagepack/encode.ts";
+import { encodeValue } from "../../veil/values.ts";
 import { SerializationError } from "../../veil/mod.ts";
 import { richValue } from "../support/data.ts";
 import { damaged, fuzz, orRefusal, soup } from "../support/fuzz.ts";
 
 Deno.test("fuzz: MessagePack", () =>
-  fuzz(fc.oneof(fc.uint8Array(), damaged(richValue.map(toPlaintext))), (bytes) => {
-    orRefusal(() => decodePlaintext(bytes), SerializationError);
-  }));
+  fuzz(
+    fc.oneof(
+      fc.uint8Array(),
+      damaged(richValue.map((value) => encodeValue(value, undefined).bytes)),
+    ),
+    (bytes) => {
+      orRefusal(() => decodePlaintext(bytes), SerializationError);
+    },
+  ));
 
 Deno.test("fuzz: strings pass the scan exactly if they are UTF-8", () => {
   const edges = fc.constantFrom(

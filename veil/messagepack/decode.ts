@@ -1,12 +1,12 @@
 import { decode } from "@std/msgpack/decode";
+import type { ValueLimit } from "../codec.ts";
 import { malformed, SerializationError } from "../error.ts";
 import { MAX_DEPTH } from "../depth.ts";
 import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { Scan } from "./scan.ts";
 
 export interface DecodeOptions {
-  /** Is told how many values there are, before they are built. It throws to refuse them. */
-  admit?(values: number): void;
+  limit?: ValueLimit;
   /** Gets a value that holds bigints, which another language may have meant as numbers. */
   narrow?(value: unknown): unknown;
 }
@@ -21,20 +21,22 @@ export function decodePlaintext(plaintext: Uint8Array, options: DecodeOptions = 
   }
   const start = flags & Flag.Expires ? 10 : 2;
   if (plaintext.length <= start) throw malformed("it ends too soon");
-  if (flags & Flag.Expires) {
-    const expiresAt = new DataView(plaintext.buffer, plaintext.byteOffset).getFloat64(2);
-    if (Number.isNaN(expiresAt)) throw malformed("its expiry is not a number");
-    if (Date.now() >= expiresAt) {
-      throw new SerializationError("expired", "Cannot open: the value has expired");
-    }
-  }
+  if (flags & Flag.Expires) checkExpiry(plaintext, 2);
   return decodeMessagePack(plaintext.subarray(start), (flags & Flag.Rich) !== 0, options);
+}
+
+export function checkExpiry(plaintext: Uint8Array, at: number): void {
+  const expiresAt = new DataView(plaintext.buffer, plaintext.byteOffset).getFloat64(at);
+  if (Number.isNaN(expiresAt)) throw malformed("its expiry is not a number");
+  if (Date.now() >= expiresAt) {
+    throw new SerializationError("expired", "Cannot open: the value has expired");
+  }
 }
 
 function decodeMessagePack(bytes: Uint8Array, isRich: boolean, options: DecodeOptions): unknown {
   // In the rich form a leaf, such as a Date, is itself an array: one level more.
   const scan = new Scan(bytes, isRich ? MAX_DEPTH + 1 : MAX_DEPTH);
-  options.admit?.(scan.values - (isRich ? scan.arrays : 0));
+  options.limit?.admit(scan.values - (isRich ? scan.arrays : 0));
   const holder = [decode(bytes) as unknown];
   if ((scan.hasBytes || scan.mapEntries > 1) && settle(holder) !== scan.mapEntries) throw twice();
   const value = isRich ? revive(holder[0]) : holder[0];

@@ -1,25 +1,15 @@
 // One walk both checks a value and writes it.
 
 import { isBytes, typeName } from "../bytes.ts";
-import { SerializationError } from "../error.ts";
+
 import { builtInPrototype } from "../built_in.ts";
-import { formatPath } from "../path.ts";
+import { Refusal, refuseSymbolKeys } from "../refusal.ts";
 import { MAX_DEPTH } from "../depth.ts";
 import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { survivesUtf8, Writer } from "./writer.ts";
 
 /** Thrown at the first value that plain MessagePack cannot hold; the walk then starts over. */
 const NEEDS_RICH = Symbol("needs the rich form");
-
-/** Thrown at a value that cannot be sealed. It gathers its path on the way up. */
-class Refusal {
-  readonly reason: string;
-  readonly path: PropertyKey[] = [];
-
-  constructor(reason: string) {
-    this.reason = reason;
-  }
-}
 
 const MAX_KEPT_BUFFER = 256 * 1024;
 
@@ -44,18 +34,11 @@ export function withPlaintext<T>(
     }
     return use(writer.bytes.subarray(0, writer.length));
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    const place = formatPath(error.path.reverse()) || "the value";
-    throw new SerializationError("encode", `Cannot seal ${place}: ${error.reason}`);
+    throw Refusal.conclude(error);
   } finally {
     writer.clear();
     if (writer.bytes.length <= MAX_KEPT_BUFFER) idleWriter = writer;
   }
-}
-
-/** Encodes `value` into a plaintext of its own, to be sealed later. */
-export function toPlaintext(value: unknown): Uint8Array {
-  return withPlaintext(value, undefined, (bytes) => bytes.slice());
 }
 
 class Walk {
@@ -110,11 +93,7 @@ class Walk {
     if (prototype === undefined) {
       throw new Refusal(`an instance of ${typeName(value)} would not come back as one`);
     }
-    for (const symbol of Object.getOwnPropertySymbols(value)) {
-      if (Object.prototype.propertyIsEnumerable.call(value, symbol)) {
-        throw new Refusal("it has a symbol as a key");
-      }
-    }
+    refuseSymbolKeys(value);
     if (prototype === Date.prototype) {
       refuseProperties(value, 0);
       this.#tagged(Tag.Date, 1);
@@ -186,8 +165,7 @@ class Walk {
     try {
       this.#value(value);
     } catch (error) {
-      if (error instanceof Refusal) error.path.push(key);
-      throw error;
+      throw Refusal.under(key, error);
     }
   }
 

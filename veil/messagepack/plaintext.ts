@@ -4,7 +4,7 @@
 export const EXTENDED = 0xc1;
 
 /** The bits of the byte that follows {@linkcode EXTENDED}. */
-export const Flag = { Expires: 1, Rich: 2 } as const;
+export const Flag = { Expires: 1, Rich: 2, Codec: 4 } as const;
 
 /** In a rich plaintext, the first item of every array says what the array stands for. */
 export const Tag = {

@@ -1,0 +1,50 @@
+// UTF-8, without silent changes.
+
+const lenient = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
+const strict = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });
+
+/** The text, with any byte order mark kept, or `undefined` if the bytes are not UTF-8. */
+export function fromUtf8(bytes: Uint8Array): string | undefined {
+  // Several times faster than the strict decoder, and it leaves a sign if it replaced anything.
+  const text = lenient.decode(bytes);
+  try {
+    return text.includes("\uFFFD") ? strict.decode(bytes) : text;
+  } catch {
+    return undefined;
+  }
+}
+
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+/** Up to this length a loop beats a call into the runtime. */
+const SHORT_TEXT = 64;
+
+/**
+ * Writes text at an offset that has room for three bytes a character. Gives the offset after it, or
+ * -1 for a lone surrogate.
+ */
+export function writeUtf8(text: string, bytes: Uint8Array, at: number): number {
+  if (text.length > SHORT_TEXT) {
+    return text.isWellFormed() ? at + encoder.encodeInto(text, bytes.subarray(at)).written : -1;
+  }
+  for (let index = 0; index < text.length; index++) {
+    let code = text.charCodeAt(index);
+    if (code < 0x80) {
+      bytes[at++] = code;
+      continue;
+    }
+    if (code < 0x800) bytes[at++] = 0xc0 | code >> 6;
+    else {
+      if (code < 0xd800 || code > 0xdfff) bytes[at++] = 0xe0 | code >> 12;
+      else {
+        code = text.codePointAt(index++)!;
+        if (code <= 0xffff) return -1;
+        bytes[at++] = 0xf0 | code >> 18;
+        bytes[at++] = 0x80 | code >> 12 & 0x3f;
+      }
+      bytes[at++] = 0x80 | code >> 6 & 0x3f;
+    }
+    bytes[at++] = 0x80 | code & 0x3f;
+  }
+  return at;
+}
