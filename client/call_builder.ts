@@ -22,6 +22,7 @@ import {
   withHeaders,
 } from "./call.ts";
 import { ClientError } from "./error.ts";
+import { formPart } from "./form.ts";
 import type { Incoming } from "./incoming.ts";
 import type { RequestBuilder } from "./request.ts";
 import { send } from "./send.ts";
@@ -48,6 +49,10 @@ export class CallBuilder implements RequestBuilder {
 
   encryption(value: unknown, key: SerializationKey, options?: CodecOptions): never {
     return this.#once("body", sealedPart(value, key, options)) as never;
+  }
+
+  form(fields: unknown): CallBuilder {
+    return this.#once("body", formPart(fields));
   }
 
   body(body: RawBody): CallBuilder {

@@ -4,7 +4,7 @@ import type { Endpoint, Params, Payload } from "../internal/wire/endpoint.ts";
 import type { Answers, ResultOf } from "./results.ts";
 
 /**
- * What each builder method takes (`never` if the route does not), and what the call gives.
+ * What each builder method takes (or why the route does not), and what the call gives.
  * @internal
  */
 export interface Contract {
@@ -14,6 +14,7 @@ export interface Contract {
   query: unknown;
   encryptedQuery: unknown;
   result: unknown;
+  form?: unknown;
   body?: unknown;
   replies?: unknown;
 }
@@ -37,11 +38,19 @@ export type Paths<Server, Verb> = unknown extends Server ? string
   : keyof Table<Server, Verb> & string;
 
 /**
- * The path if the server has it, or else all that it has, for the error and for completion.
+ * The path if the server has it. Otherwise, for the error: the path's methods, or the method's paths.
  * @internal
  */
 export type Known<Server, Verb, Path> = Path extends Paths<Server, Verb> ? Path
-  : Paths<Server, Verb>;
+  : [MethodsOf<Server, Path>] extends [never]
+    ? [Paths<Server, Verb>] extends [never] ? `the server has no ${Verb & string} route`
+    : Paths<Server, Verb>
+  : `${Path & string} takes ${MethodsOf<Server, Path>}, not ${Verb & string}`;
+
+/** @internal */
+export type MethodsOf<Server, Path> = Server extends { readonly "~endpoints"?: infer Types }
+  ? Extract<Types, { path: Path; method: string }>["method"]
+  : never;
 
 /** @internal */
 export type Found<Server, Verb, Path> = Table<Server, Verb>[Path & keyof Table<Server, Verb>];
@@ -49,14 +58,18 @@ export type Found<Server, Verb, Path> = Table<Server, Verb>[Path & keyof Table<S
 /** @internal */
 export type ContractOf<Types, Verb> = Types extends
   Endpoint<unknown, infer Path extends string, infer Body, infer Query, infer Answer> ? {
-    params: keyof Params<Path> extends never ? never : Params<Path, string | number | bigint>;
-    json: AsJson<InputOf<Body, "plain">>;
-    encryption: Exclude<InputOf<Body, "sealed">, undefined>;
-    query: AsFields<InputOf<Query, "plain">>;
-    encryptedQuery: Exclude<InputOf<Query, "sealed">, undefined>;
+    params: keyof Params<Path> extends never ? Mistake<"this path has no parameters">
+      : Params<Path, string | number | bigint>;
+    json: Body extends Payload<"plain", infer In> ? AsJson<In> : WrongBody<Body>;
+    form: Body extends Payload<"form", infer In> ? AsFields<In, Spelled | Blob> | FormData
+      : WrongBody<Body>;
+    encryption: Body extends Payload<"sealed", infer In> ? Exclude<In, undefined> : WrongBody<Body>;
+    query: Query extends Payload<"plain", infer In> ? AsFields<In, Spelled> : WrongQuery<Query>;
+    encryptedQuery: Query extends Payload<"sealed", infer In> ? Exclude<In, undefined>
+      : WrongQuery<Query>;
     result: Verb extends "HEAD" ? undefined
       : ResultOf<Answer, IsSealed<Body | Query>>;
-    body: Body extends undefined ? unknown : never;
+    body: Body extends undefined ? unknown : WrongBody<Body>;
     replies: Answers<Answer, IsSealed<Body | Query>, Verb extends "HEAD" ? true : false>;
   }
   : never;
@@ -64,8 +77,25 @@ export type ContractOf<Types, Verb> = Types extends
 /** @internal */
 export type IsSealed<Parts> = [Extract<Parts, Payload<"sealed">>] extends [never] ? false : true;
 
+/**
+ * No value has this type. The compile error shows its reason.
+ * @internal
+ */
+export interface Mistake<Reason> {
+  "~mistake": Reason;
+}
+
 /** @internal */
-export type InputOf<Part, Form> = Part extends Payload<Form, infer Input> ? Input : never;
+export type WrongBody<Body> = Body extends Payload<"plain"> ? Mistake<"this route takes .json()">
+  : Body extends Payload<"sealed"> ? Mistake<"this route takes .encryption()">
+  : Body extends Payload<"form"> ? Mistake<"this route takes .form()">
+  : Mistake<"this route declares no body">;
+
+/** @internal */
+export type WrongQuery<Query> = Query extends Payload<"plain">
+  ? Mistake<"this route takes .query()">
+  : Query extends Payload<"sealed"> ? Mistake<"this route takes .encryptedQuery()">
+  : Mistake<"this route declares no query">;
 
 /**
  * The part of a type that JSON can carry to a schema.
@@ -81,17 +111,17 @@ export type AsJson<Value> = unknown extends Value ? Value
   : { [Key in keyof Value]: AsJson<Value[Key]> };
 
 /**
- * The part of a type that a query can spell: no `null`, and nothing nested.
+ * The part of a type that a query or a form can spell: no `null`, and nothing nested.
  * @internal
  */
-export type AsFields<Value> = unknown extends Value ? Value
-  : Value extends object ? { [Key in keyof Value]: AsField<Value[Key]> }
+export type AsFields<Value, Leaf> = unknown extends Value ? Value
+  : Value extends object ? { [Key in keyof Value]: AsField<Value[Key], Leaf> }
   : never;
 
 /** @internal */
-export type AsField<Value> = unknown extends Value ? Value
-  : Value extends Spelled | undefined | readonly Spelled[] ? Value
-  : Value extends readonly (infer Item)[] ? (unknown extends Item ? Item : Extract<Item, Spelled>)[]
+export type AsField<Value, Leaf> = unknown extends Value ? Value
+  : Value extends Leaf | undefined | readonly Leaf[] ? Value
+  : Value extends readonly (infer Item)[] ? (unknown extends Item ? Item : Extract<Item, Leaf>)[]
   : never;
 
 /** @internal */

@@ -120,7 +120,13 @@ function sealed(
     if (url.searchParams.has(QUERY_PARAMETER)) {
       throw new TypeError(`Cannot use the path: a sealed query needs "${QUERY_PARAMETER}" itself`);
     }
-    const plainBody = typeof body === "string" ? utf8(body, "body") : undefined;
+    const isForm = call.body?.kind === "raw" && call.body.isForm && body instanceof Uint8Array &&
+      body.length > 0;
+    const plainBody = typeof body === "string"
+      ? utf8(body, "body")
+      : isForm
+      ? body as Uint8Array
+      : undefined;
     const data = isBound ? requestQueryData(line, plainBody) : NO_BYTES;
     blob = sealBlob(secrets.query.plaintext, secrets.query.keys[0], data);
     line.query = joinQuery(line.query, `${QUERY_PARAMETER}=${toBase64Url(blob)}`);

@@ -11,6 +11,8 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   params(values: Takes["params"]): RequestBuilder<Takes, Exclude<Missing, "params">>;
   /** Sends a JSON body. */
   json(value: Takes["json"]): RequestBuilder<Takes, Exclude<Missing, "body">>;
+  /** Sends a form, spelled as a query is. It is multipart if it holds a file, and else urlencoded. */
+  form(fields: Takes["form"]): RequestBuilder<Takes, Exclude<Missing, "body">>;
   /** Sends a sealed body, with codecs in place of MessagePack. */
   encryption<Value extends Takes["encryption"], Result extends Takes["result"]>(
     value: NoInfer<Value>,

@@ -13,7 +13,16 @@ export async function send<T>(
 ): Promise<T> {
   const { settings, signal } = call;
   const raw = wanted === "response";
-  const isFlowing = wanted === "stream" || call.body?.kind === "raw" || call.onProgress ||
+  const body = call.body?.kind === "raw" ? call.body : undefined;
+  if (body?.isForm && body.content instanceof Blob && call.query?.kind === "sealed") {
+    // The sealed query holds a digest of the form, so its files must be read first.
+    call = {
+      ...call,
+      body: { ...body, content: new Uint8Array(await body.content.arrayBuffer()) },
+    };
+  }
+  const isFile = body && (!body.isForm || body.content instanceof Blob);
+  const isFlowing = wanted === "stream" || isFile || call.onProgress ||
     (raw && settings.channel);
   const steps = plan(call, isFlowing ? () => new Flow(call, wanted) : undefined, retriesMade);
   let flow: Flow | undefined;

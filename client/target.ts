@@ -8,7 +8,7 @@ export interface Target {
 export const Target: {
   /** A server on this machine, at 127.0.0.1. */
   Localhost(port: number): Target;
-  /** A server at an `http:` or `https:` URL, which may have a path such as `/api`. */
+  /** A server at an `http:` or `https:` URL, which may have a path. In a page, `"/api"` alone will do. */
   Remote(url: string | URL): Target;
 } = {
   Localhost(port: number): Target {
@@ -19,9 +19,12 @@ export const Target: {
   },
   Remote(url: string | URL): Target {
     // The URL is never quoted: it may hold a password.
-    const parsed = URL.parse(url);
+    const page = /^\.{0,2}\//.test(String(url)) ? globalThis.location?.href : undefined;
+    const parsed = page ? URL.parse(url, page) : URL.parse(url);
     if (parsed === null || !/^https?:$/.test(parsed.protocol)) {
-      throw new TypeError("Cannot use the target: expected a URL that starts with http or https");
+      throw new TypeError(
+        'Cannot use the target: expected a URL that starts with http or https (or, in a page, with "/")',
+      );
     }
     if (parsed.username || parsed.password) {
       throw new TypeError("Cannot use the target: send credentials in a header, not in the URL");

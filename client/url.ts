@@ -73,19 +73,23 @@ export function formatQuery(fields: unknown): string {
   if (Object.prototype.toString.call(fields) !== "[object Object]") {
     throw new TypeError(`Cannot use the query: expected an object, got ${typeName(fields)}`);
   }
-  const pairs: string[] = [];
-  for (const [name, value] of Object.entries(fields as object)) {
-    if (value === undefined) continue;
+  return fieldsOf(fields as object).map(([name, value]) => {
     const place = `query field "${name}"`;
-    const key = encodeURIComponent(spell(name, place));
-    for (const item of Array.isArray(value) ? value : [value]) {
-      pairs.push(`${key}=${encodeURIComponent(spell(item, place))}`);
-    }
-  }
-  return pairs.join("&");
+    return `${encodeURIComponent(spell(name, place))}=${encodeURIComponent(spell(value, place))}`;
+  }).join("&");
 }
 
-function spell(value: unknown, place: string): string {
+/** `undefined` is left out, and an array repeats its name. */
+export function fieldsOf(record: object): [string, unknown][] {
+  const fields: [string, unknown][] = [];
+  for (const [name, value] of Object.entries(record)) {
+    if (value === undefined) continue;
+    for (const item of Array.isArray(value) ? value : [value]) fields.push([name, item]);
+  }
+  return fields;
+}
+
+export function spell(value: unknown, place: string): string {
   if (typeof value === "string") {
     if (value.isWellFormed()) return value;
     throw new TypeError(`Cannot use the ${place}: it contains a lone surrogate`);

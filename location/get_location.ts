@@ -1,4 +1,5 @@
 import { after, checkDuration } from "../internal/limits.ts";
+import { needDeno } from "../internal/runtime.ts";
 import { assertOptions, assertType } from "../veil/options.ts";
 import { type Answer, type LocationData, positionIn, readAnswer } from "./answer.ts";
 import { type ConsentServer, startConsentServer } from "./consent_server.ts";
@@ -31,6 +32,7 @@ export interface LocationOptions {
 export function withDefaults(
   options: LocationOptions,
 ): { page: Page; timeout: number; openBrowser: boolean } {
+  needDeno("ask for the location");
   assertOptions(options, "template");
   assertType(options.openBrowser, "boolean", "openBrowser");
   if ("~page" in options) throw new TypeError("Cannot use the options: expected { template }");

@@ -13,6 +13,8 @@ export interface MechanismOptions {
   state?: unknown;
   /** A JSON body: its schema, or `true` to leave it unchecked. */
   json?: Schema | true;
+  /** A form: its schema, or `true` to leave it unchecked. */
+  form?: Schema | true;
   /** A sealed body. */
   encryption?: SealedOptions & { key: SerializationKey; schema?: Schema };
   /** A query: its schema, or `true` to leave it unchecked. */
@@ -43,6 +45,7 @@ export type Decorated<Options, Path extends string> = (
   ...args: [
     ...(Options extends { state: infer State } ? [State] : []),
     ...Argument<Options, "json">,
+    ...Argument<Options, "form">,
     ...Argument<Options, "encryption">,
     ...Argument<Options, "query">,
     ...Argument<Options, "encryptedQuery">,
@@ -84,9 +87,10 @@ function toBuilder(method: Method, path: string, options: MechanismOptions): Ser
     throw new TypeError(`Cannot use @mechanism: "${method}" is not a method such as "GET"`);
   }
   let builder = ServerMechanism[method.toLowerCase() as "get"](path) as ServerMechanism;
-  const { json, encryption, query, encryptedQuery } = options;
+  const { json, form, encryption, query, encryptedQuery } = options;
   if ("state" in options) builder = builder.state(options.state) as ServerMechanism;
   if (json) builder = builder.json(json === true ? undefined : json) as ServerMechanism;
+  if (form) builder = builder.form(form === true ? undefined : form) as ServerMechanism;
   if (query) builder = builder.query(query === true ? undefined : query) as ServerMechanism;
   if (encryption) {
     builder = builder.encryption(encryption.key, encryption.schema, encryption) as ServerMechanism;

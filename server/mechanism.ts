@@ -136,6 +136,17 @@ export class ServerMechanism<D extends Draft = Draft> {
     return this.#once("body", plainInput(schema));
   }
 
+  /**
+   * Takes a form, urlencoded or multipart, converted as a query is. With no schema its values are
+   * strings and files (arrays where a name repeats), and `Output` is an unchecked cast.
+   */
+  form<Output = Record<string, string | File | (string | File)[]>, In = Output>(
+    schema?: Schema<In, Output>,
+  ): Amend<D, { body: Payload<"form", In, Output> }> {
+    assertSchema(schema);
+    return this.#once("body", { kind: "form", schema });
+  }
+
   /** Takes a sealed body. With no schema, `Output` is an unchecked cast. */
   encryption<Output = unknown, In = Output>(
     key: SerializationKey,

@@ -21,6 +21,7 @@ export type { BackgroundServer } from "./serving/background.ts";
 export type { KeyLookup } from "./channel/callers.ts";
 export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
+export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./cookie.ts";
 export { cors, type CorsOptions } from "./middleware/cors.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
 export type { Method, Problem, Reply } from "../internal/wire/endpoint.ts";

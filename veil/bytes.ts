@@ -53,8 +53,13 @@ export function concat(chunks: readonly Uint8Array[]): Bytes {
   return joined;
 }
 
+/** Node 20 cannot, and `@std/encoding` needs it. */
+export const CAN_TRANSFER: boolean = "transfer" in ArrayBuffer.prototype;
+
 export function toBase64Url(bytes: Bytes): string {
-  return encodeBase64Url(bytes);
+  if (CAN_TRANSFER) return encodeBase64Url(bytes);
+  const padded = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return padded.replace(/[+/=]/g, (sign) => sign === "+" ? "-" : sign === "/" ? "_" : "");
 }
 
 /**
@@ -66,5 +71,7 @@ export function fromBase64Url(text: string): Bytes | undefined {
   const rest = text.length % 4;
   const validEndings = rest === 2 ? "AQgw" : rest === 3 ? "AEIMQUYcgkosw048" : "";
   if (rest !== 0 && !validEndings.includes(text.at(-1)!)) return undefined;
-  return decodeBase64Url(text);
+  if (CAN_TRANSFER) return decodeBase64Url(text);
+  const binary = atob(text.replace(/[-_]/g, (sign) => sign === "-" ? "+" : "/"));
+  return Uint8Array.from(binary, (letter) => letter.charCodeAt(0));
 }

@@ -1,7 +1,7 @@
 // ChaCha20-Poly1305 (RFC 8439, section 2.8). Callers check the lengths of keys and nonces.
 
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
-import type { Bytes } from "./bytes.ts";
+import { type Bytes, CAN_TRANSFER } from "./bytes.ts";
 import { ALGORITHM, nativeFor } from "./native_cipher.ts";
 
 export const NONCE_LENGTH = 12;
@@ -29,7 +29,7 @@ export function encrypt(
     const piece = cipher.update(plaintext.subarray(at, at + PIECE_LENGTH));
     output.set(piece, at);
     // Freed now, since the collector lets tens of megabytes of these pile up first.
-    if (ownsBuffer(piece)) piece.buffer.transfer(0);
+    if (CAN_TRANSFER && ownsBuffer(piece)) piece.buffer.transfer(0);
   }
   cipher.final();
   output.set(cipher.getAuthTag(), plaintext.length);

@@ -25,11 +25,15 @@ jobs:
       - uses: denoland/setup-deno@v2
         with:
           deno-version: v2.x
+      - uses: oven-sh/setup-bun@v2
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
       - if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y redis-server
+        run: sudo apt-get update && sudo apt-get install -y redis-server nginx
       - run: deno fmt --check && deno lint
       # Not the task, which would fall back on stand-ins: this run is against the real JSR.
-      # Only Linux must have Redis and Chromium; elsewhere their tests are skipped if absent.
+      # Only Linux must have Redis, nginx and Chromium; elsewhere their tests are skipped if absent.
       - run: CI=${{ runner.os == 'Linux' }} deno test --allow-all --doc
       - run: deno publish --dry-run
 

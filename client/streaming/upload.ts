@@ -14,6 +14,8 @@ export interface RawPart {
   kind: "raw";
   content: ReadableStream<Bytes> | Blob | Bytes;
   type: string;
+  /** Its route declares a form, so a sealed query covers it. */
+  isForm?: boolean;
 }
 
 /** Progress is seen, and a stall ruled out, once for each piece. */

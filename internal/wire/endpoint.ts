@@ -7,7 +7,7 @@ export type Method = "GET" | "POST" | "PUT" | "DELETE" | "PATCH" | "HEAD" | "OPT
  * A declared body or query: how it travels, what a client gives and what the handler gets.
  * @internal
  */
-export interface Payload<Form = "plain" | "sealed", Input = unknown, Output = unknown> {
+export interface Payload<Form = "plain" | "sealed" | "form", Input = unknown, Output = unknown> {
   form: Form;
   input: Input;
   output: Output;

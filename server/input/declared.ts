@@ -18,7 +18,13 @@ export interface SealedInput {
   codec: Codec | undefined;
 }
 
-export type Input = PlainInput | SealedInput;
+/** A body only. */
+export interface FormInput {
+  kind: "form";
+  schema: Schema | undefined;
+}
+
+export type Input = PlainInput | SealedInput | FormInput;
 
 /** What a handler is given before its context. */
 export interface Inputs {

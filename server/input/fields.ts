@@ -4,10 +4,10 @@ import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { shapeOf } from "../../veil/schema/read_shape.ts";
 import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../veil/schema/shape.ts";
 import { issueKeys, type Issues, type Schema } from "../../veil/schema/standard.ts";
-import { ABSENT, asSent, readingOfAbsent, type Readings, readingsOf } from "./readings.ts";
+import { ABSENT, asSent, type Dialect, QUERY, type Readings } from "./readings.ts";
 import { validate, type Validation } from "./validate.ts";
 
-export type Fields = Map<string, string[]>;
+export type Fields = Map<string, (string | File)[]>;
 
 /** The fields, as one branch of a union of objects would read them. */
 interface Branch {
@@ -15,12 +15,19 @@ interface Branch {
   misfits: number;
   /** Whether a refusal that names no field may yet be about one. */
   isVague: boolean;
+  /** The number of values, if that may be large. */
+  size: number;
 }
 
 /** Bounds the work for a schema that reports one field at a time. */
 const MAX_ROUNDS = 32;
 
-export function readFields(fields: Fields, schema: Schema | undefined): MaybePromise<Validation> {
+export function readFields(
+  fields: Fields,
+  schema: Schema | undefined,
+  dialect: Dialect = QUERY,
+  size = 0,
+): MaybePromise<Validation> {
   if (schema === undefined) {
     return { value: Object.fromEntries(Array.from(fields, ([name, all]) => [name, asSent(all)])) };
   }
@@ -28,7 +35,7 @@ export function readFields(fields: Fields, schema: Schema | undefined): MaybePro
   const objects = shape.objects;
   const isVague = objects.length !== 1;
   const branches = (objects.length > 0 ? objects : [openObject(shape)])
-    .map((object) => readBranch(fields, object, isVague))
+    .map((object) => ({ ...readBranch(fields, object, dialect), isVague, size }))
     .sort((a, b) => a.misfits - b.misfits);
   return tryBranches(schema, branches, 0);
 }
@@ -37,7 +44,11 @@ function openObject(shape: Shape): ObjectOption {
   return { kind: "object", fields: new Map(), rest: shape.has("any") ? ANY : OPAQUE };
 }
 
-function readBranch(fields: Fields, object: ObjectOption, isVague: boolean): Branch {
+function readBranch(
+  fields: Fields,
+  object: ObjectOption,
+  dialect: Dialect,
+): Pick<Branch, "readings" | "misfits"> {
   const readings = new Map<string, Readings>();
   for (const [sent, values] of fields) {
     // As axios, jQuery and PHP spell a list.
@@ -47,14 +58,17 @@ function readBranch(fields: Fields, object: ObjectOption, isVague: boolean): Bra
     if (!isList && readings.has(name)) continue;
     const field = { values: isList ? [...fields.get(name) ?? [], ...values] : values, isList };
     const shape = object.fields.get(name) ?? object.rest;
-    readings.set(name, shape ? readingsOf(field, shape) : { values: [asSent(values)], fit: true });
+    readings.set(
+      name,
+      shape ? dialect.present(field, shape) : { values: [asSent(values)], fit: true },
+    );
   }
   for (const [name, shape] of object.fields) {
-    if (!readings.has(name)) readings.set(name, readingOfAbsent(shape));
+    if (!readings.has(name)) readings.set(name, dialect.absent(shape));
   }
   let misfits = 0;
   for (const { fit } of readings.values()) if (!fit) misfits++;
-  return { readings, misfits, isVague };
+  return { readings, misfits };
 }
 
 /** If none passes, the refusal is that of the branch which fits best. */
@@ -72,7 +86,7 @@ function tryBranches(schema: Schema, branches: Branch[], at: number): MaybePromi
 function attempt(schema: Schema, branch: Branch, round: number): MaybePromise<Validation> {
   const entries = Array.from(branch.readings, ([name, { values }]) => [name, values[0]] as const);
   const value = Object.fromEntries(entries.filter((entry) => entry[1] !== ABSENT));
-  return andThen(validate(schema, value), (result) => {
+  return andThen(validate(schema, value, branch.size), (result) => {
     if (!result.issues || round === MAX_ROUNDS || !moveOn(branch, result.issues)) return result;
     const next = guarded(() => attempt(schema, branch, round + 1));
     return andThen(next, (next) => next.issues?.length === 0 ? result : next);

@@ -2,13 +2,14 @@
 // Each step goes straight on to the next, unless a store or a schema is asynchronous.
 
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { NO_BYTES } from "../../veil/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { SealedRequest } from "../sealed/request.ts";
 import { parseQuery } from "../request/target.ts";
 import type { Input, Inputs } from "./declared.ts";
 import { readFields } from "./fields.ts";
+import { checkFormHeaders, readForm } from "./form_body.ts";
 import { checkJsonHeaders, readJson } from "./json_body.ts";
 import { mismatch, type Validation } from "./validate.ts";
 
@@ -21,7 +22,7 @@ interface Invocable extends Inputs {
 interface Arrival {
   route: Invocable;
   context: RequestContext;
-  bytes: Uint8Array;
+  bytes: Bytes;
   contentType: string | null;
   /** Present once the sealed parts are opened. */
   sealed: SealedRequest | undefined;
@@ -31,7 +32,9 @@ interface Arrival {
 export function invoke(route: Invocable, context: RequestContext): unknown {
   const { inbound } = context;
   if (route.body !== undefined) {
-    const contentType = route.body.kind === "sealed" ? null : checkJsonHeaders(inbound.source);
+    const { kind } = route.body;
+    const checkHeaders = kind === "form" ? checkFormHeaders : checkJsonHeaders;
+    const contentType = kind === "sealed" ? null : checkHeaders(inbound.source);
     return inbound.read().then((bytes) => run(route, context, bytes, contentType));
   }
   if (mayHaveBody(route.method)) inbound.checkLength();
@@ -42,7 +45,7 @@ export function invoke(route: Invocable, context: RequestContext): unknown {
 function run(
   route: Invocable,
   context: RequestContext,
-  bytes: Uint8Array,
+  bytes: Bytes,
   contentType: string | null,
 ): unknown {
   const args = route.state ? [route.state.value] : [];
@@ -82,5 +85,8 @@ function readPlain(
   const { context: { inbound }, bytes, contentType, sealed } = arrival;
   if (part === "query") return readFields(parseQuery(inbound.query), input.schema);
   // The seal covers a bound body's bytes but not its headers, so they have no say in its reading.
+  if (input.kind === "form") {
+    return readForm(bytes, sealed?.isBound ? null : contentType, input.schema, inbound);
+  }
   return readJson(bytes, sealed?.isBound ? "application/json" : contentType, input.schema, inbound);
 }

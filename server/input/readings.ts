@@ -3,9 +3,9 @@
 import { type ListOption, type Option, partOf, type Shape } from "../../veil/schema/shape.ts";
 import { readBigint, readBoolean, readDate, readNumber } from "./text.ts";
 
-export interface Field {
+export interface Field<Value = string> {
   /** One for each time that the name came. */
-  values: string[];
+  values: Value[];
   /** Whether it came as `name[]`. */
   isList: boolean;
 }
@@ -16,6 +16,14 @@ export interface Readings {
   /** Whether they are of a declared type. If not, the schema is left to refuse the text. */
   fit: boolean;
 }
+
+/** How a query, or a form, spells its fields. */
+export interface Dialect {
+  present(field: Field<string | File>, shape: Shape): Readings;
+  absent(shape: Shape): Readings;
+}
+
+export const QUERY: Dialect = { present: readingsOf, absent: readingOfAbsent };
 
 /** The reading of a field that is to be left out. */
 export const ABSENT: unique symbol = Symbol("absent");

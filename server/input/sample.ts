@@ -33,7 +33,7 @@ async function collect(samples: Iterable<Sample>, wanted: number): Promise<Issue
     let issues: Issues | undefined;
     for (const shape of shapes) {
       // A copy, since a step of the schema may change its input.
-      const result = shape.schema()?.["~standard"].validate(structuredClone(value));
+      const result = shape.schema()?.["~standard"].validate(copyOf(value));
       issues = (result instanceof Promise ? await result : result)?.issues;
       if (issues === undefined) break;
     }
@@ -43,6 +43,12 @@ async function collect(samples: Iterable<Sample>, wanted: number): Promise<Issue
     if (all.length >= wanted) break;
   }
   return all;
+}
+
+/** Not every runtime's `structuredClone` keeps a File. A form has them alone, or in a list. */
+function copyOf(value: unknown): unknown {
+  if (value instanceof Blob) return value;
+  return Array.isArray(value) ? value.map(copyOf) : structuredClone(value);
 }
 
 function* samplesOf(whole: Sample, nextGap: () => number): Generator<Sample> {

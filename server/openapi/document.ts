@@ -1,5 +1,6 @@
 import type { JsonSchema } from "../../veil/schema/json_schema.ts";
 import { shapeOf } from "../../veil/schema/read_shape.ts";
+import { mayContain } from "../../veil/schema/shape.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
 import { serverMiddleware } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
@@ -144,16 +145,31 @@ function operation(
   return {
     ...description?.summary && { summary: description.summary },
     parameters: query ? queryParameters(query, components) : [],
-    ...body && {
-      requestBody: {
-        required: body.kind === "sealed" || !body.schema || !shapeOf(body.schema).has("absent"),
-        content: body.kind === "sealed" ? opaque : json(components.add(body.schema, "input")),
-      },
-    },
+    ...body && { requestBody: requestBody(body, components) },
     responses: {
       "2XX": { description: "Success", ...content && { content } },
       default: { description: "Failure", content: { "application/problem+json": problem } },
     },
+  };
+}
+
+function requestBody({ kind, schema }: Input, components: Components): object {
+  if (kind === "sealed") return { required: true, content: { [SEALED_TYPE]: {} } };
+  if (kind === "plain") {
+    const content = { "application/json": { schema: components.add(schema, "input") } };
+    return { required: !schema || !shapeOf(schema).has("absent"), content };
+  }
+  const fields = [...components.fields(schema)];
+  const described = {
+    type: "object",
+    properties: Object.fromEntries(fields.map(([name, field]) => [name, field.schema])),
+    required: fields.filter(([, { required }]) => required).map(([name]) => name),
+  };
+  const hasFile = schema && mayContain(shapeOf(schema), (option) => option.kind === "file");
+  const types = ["multipart/form-data", ...hasFile ? [] : ["application/x-www-form-urlencoded"]];
+  return {
+    required: true,
+    content: Object.fromEntries(types.map((type) => [type, { schema: described }])),
   };
 }
 

@@ -58,13 +58,13 @@ export function percentDecode(text: string, place: string): string {
 }
 
 /** Reads `application/x-www-form-urlencoded` text, keeping every value of a repeated name. */
-export function parseQuery(query: string): Map<string, string[]> {
+export function parseQuery(query: string, source = "query"): Map<string, string[]> {
   const fields = new Map<string, string[]>();
   for (const pair of query.replaceAll("+", " ").split("&")) {
     if (pair === "") continue;
     const mark = pair.indexOf("=");
-    const name = percentDecode(mark === -1 ? pair : pair.slice(0, mark), "query");
-    const place = `query field "${name.slice(0, 100)}"`;
+    const name = percentDecode(mark === -1 ? pair : pair.slice(0, mark), source);
+    const place = `${source} field "${name.slice(0, 100)}"`;
     const value = mark === -1 ? "" : percentDecode(pair.slice(mark + 1), place);
     const values = fields.get(name);
     if (values === undefined) fields.set(name, [value]);

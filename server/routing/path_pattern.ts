@@ -1,7 +1,7 @@
 import { canonicalPath } from "../../internal/wire/exchange.ts";
 
 /** Fixed words and `:name` segments, which URLPattern would accept and leave as they are. */
-const SIMPLE = /^(?:\/(?:[\w-]*|:[a-z]\w*))+$/i;
+const SIMPLE = /^(?:\/(?:(?!\.\.?(?:\/|$))[\w.~@-]*|:[a-z]\w*))+$/i;
 
 /** A route's path, checked. A URLPattern is slow to make, so a simple path's is made on demand. */
 export class PathPattern {
@@ -24,6 +24,12 @@ export class PathPattern {
 }
 
 function compile(path: string): URLPattern {
+  if (typeof URLPattern === "undefined") {
+    throw new TypeError(
+      `Cannot use the path "${path}": it needs URLPattern, which this runtime lacks; ` +
+        "use only ASCII words and :name segments, or load a polyfill first",
+    );
+  }
   try {
     return new URLPattern({ pathname: canonicalPath(path) });
   } catch (cause) {

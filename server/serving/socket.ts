@@ -4,6 +4,7 @@
 // `shutdown()`, when none is left, or abort, when time is up; never both.
 
 import { after } from "../../internal/limits.ts";
+import { needDeno } from "../../internal/runtime.ts";
 import { servedHere } from "../../internal/threads/listeners.ts";
 import { discardBody } from "../request/body.ts";
 import { problem, RETRY_SOON } from "../http_error.ts";
@@ -39,14 +40,17 @@ export class Socket {
   readonly addr: Deno.NetAddr;
   readonly #server: Deno.HttpServer<Deno.NetAddr>;
   readonly #cutter = new AbortController();
-  readonly #attached = Promise.withResolvers<void>();
-  readonly #closed = Promise.withResolvers<void>();
+  readonly #attached: PromiseWithResolvers<void>;
+  readonly #closed: PromiseWithResolvers<void>;
   readonly #feeds = new OpenFeeds();
   #handle: Handle | undefined;
   #inFlight = 0;
   #phase: "open" | "draining" | "shut down" | "cut" = "open";
 
   constructor(address: Address) {
+    needDeno("listen", "; elsewhere, give server.fetch to the runtime's own server");
+    this.#attached = Promise.withResolvers();
+    this.#closed = Promise.withResolvers();
     const { port, hostname = DEFAULT_HOSTNAME, cert, key } = address;
     if (!Number.isInteger(port) || port < 0 || port > 65535) {
       throw new RangeError("Cannot listen: the port must be a whole number from 0 to 65535");

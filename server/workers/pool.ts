@@ -54,7 +54,11 @@ export class WorkerPool {
     this.#moduleUrl = String(moduleUrl);
     this.#route = route;
     this.#limits = {
-      workers: checkCount(options.workers ?? navigator.hardwareConcurrency, "workers", 1),
+      workers: checkCount(
+        options.workers ?? globalThis.navigator?.hardwareConcurrency ?? 1,
+        "workers",
+        1,
+      ),
       queue: checkCount(options.queue ?? 64, "queue"),
       timeout: checkDuration(options.timeout ?? 30_000, "timeout"),
     };

@@ -101,6 +101,9 @@ browserTest("a page sends files and follows feeds, and EventSource reads a plain
       }
       seen.push(await Array.fromAsync(client.get("/feed").events()));
     }
+    seen.push(
+      await new zero.Client(zero.Target.Remote("/api")).get("/me").query({ own: "origin" }).send(),
+    );
     const source = new EventSource(`${url}/plain/feed`);
     source.onmessage = ({ data, lastEventId }) => seen.push([JSON.parse(data), lastEventId]);
     await new Promise((resolve) => source.addEventListener("end", resolve));
@@ -108,5 +111,5 @@ browserTest("a page sends files and follows feeds, and EventSource reads a plain
     return seen;
   }, it.given);
   const each = [[3e6, 3e6, 3e6], [3e6, 3e6, 3e6], TEXTS];
-  assertEquals(seen, [...each, ...each, ["a\nb", "3"], ["é 🚰", "4"]]);
+  assertEquals(seen, [...each, ...each, [{ own: "origin" }, null], ["a\nb", "3"], ["é 🚰", "4"]]);
 });

@@ -39,18 +39,27 @@ systemTest("each entry point loads only what lies below it", async () => {
   );
 });
 
+systemTest("only its own entry point loads bincode", async () => {
+  assertEquals((await denoOutput(["info", "--json", "mod.ts"])).includes("veil/bincode/"), false);
+});
+
 systemTest("importing asks for no permission and starts nothing", async () => {
+  await using folder = await tempFolder();
   for (const entry of Object.values(config.exports)) {
-    assertEquals(await denoOutput(["run", "--no-prompt", entry]), "");
+    await Deno.writeTextFile(`${folder.path}/main.js`, `import "${new URL(entry, ROOT)}";`);
+    assertEquals(
+      await denoOutput(["run", "--config=deno.json", "--no-prompt", `${folder.path}/main.js`]),
+      "",
+    );
   }
 });
 
 Deno.test("the exported names, each of which is a promise, are these", () => {
   const names = `Client ClientBuilder ClientError HttpError LocationError MemoryReplayStore
     PageTemplate RedisReplayStore RouteGroup SerializationError SerializationKey Server
-    ServerMechanism Status Target callerKey cors deriveKey generateKey getLocation getLocationSync mechanism
+    ServerMechanism Status Target callerKey cors deriveKey generateKey getLocation getLocationSync jsonCodec mechanism
     open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken
-    sealedChannel sealedFetch`;
+    sealedChannel sealedCookie sealedFetch`;
   assertEquals(Object.keys(root), names.split(/\s+/));
 });
 

@@ -46,6 +46,10 @@ async function useFrom(cwd: string, registryUrl: string) {
   await postAnswer(call.match[1]!, POSITION);
   assertEquals((await call.ended()).code, 0);
   assertMatch(call.output(), /results 42 81 48.8584/);
+  assertMatch(
+    await denoOutput(["run", "jsr:@toolkit-zero/core/cli", "keygen"], options),
+    /^[\w-]{43}$/,
+  );
 }
 
 systemTest(
@@ -66,7 +70,7 @@ systemTest(
     for (const file of Object.keys(manifest)) {
       assertMatch(
         file,
-        /^\/((veil|internal|server|client|location)\/.*\.ts|mod\.ts|deno\.json|README\.md|LICENSE)$/,
+        /^\/((veil|internal|server|client|location|cli)\/.*\.ts|mod\.ts|socket\.ts|deno\.json|README\.md|LICENSE)$/,
       );
     }
     assertMatch(

@@ -1,6 +1,7 @@
 // `deno task bench [section...]`. It needs Linux, two cores, wrk and, for "deployment", nginx.
 
 import { existsSync } from "node:fs";
+import { bundle } from "./bundle.ts";
 import { client } from "./client.ts";
 import { deployment } from "./deployment.ts";
 import { files } from "./files.ts";
@@ -18,6 +19,7 @@ const SECTIONS = new Map(
     values,
     bytes,
     client,
+    bundle,
     files,
     limits,
     memory,

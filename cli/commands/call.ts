@@ -1,0 +1,138 @@
+import { ClientBuilder, ClientError, type RequestBuilder, Target } from "../../client/mod.ts";
+import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
+import { openInput, readJson } from "../input.ts";
+import { jsonLine } from "../json.ts";
+import { KEY_FLAG, KEY_HELP, readKeys } from "../key.ts";
+import { OUTPUT_FLAG, writeOutput } from "../output.ts";
+import { ProgressBar } from "../terminal.ts";
+
+const FLAGS = {
+  ...KEY_FLAG,
+  ...OUTPUT_FLAG,
+  json: { type: "string" },
+  body: { type: "string" },
+  caller: { type: "string" },
+  header: { type: "string", short: "H", multiple: true },
+  timeout: { type: "string" },
+  encryption: { type: "boolean" },
+  "encrypted-query": { type: "boolean" },
+} as const;
+
+const METHODS = ["get", "post", "put", "delete", "patch", "head", "options"] as const;
+
+export const call: Command = {
+  help: `Usage: toolkit-zero call METHOD URL [--json TEXT] [--caller NAME]
+
+Calls a route through the sealed channel, and writes the reply's body.
+A status that is not 2xx is a failure, and its body goes to standard error.
+
+Options:
+  --json TEXT         Send JSON. @FILE reads a file, and - standard input
+  --body FILE         Send a file of any size as it is. - is standard input
+  --caller NAME       Who is calling
+  -H, --header TEXT   A header, as "Name: value". It may be repeated
+  --encryption        Use no channel: send the JSON as a sealed body
+  --encrypted-query   Use no channel: send the JSON as a sealed query
+  --timeout TIME      How long the call may stall: 30s by default
+  -o, --output FILE   Write here. An existing file is replaced only on success
+${KEY_HELP}
+
+Examples:
+  toolkit-zero call POST http://127.0.0.1:8080/readings --caller pump-7 --json '{"bar":2.5}'
+  toolkit-zero call GET http://127.0.0.1:8080/firmware --caller pump-7 -o firmware.bin
+  toolkit-zero call POST http://127.0.0.1:8080/double --encryption --json 21`,
+
+  async run(args): Promise<void> {
+    const { flags, words: [method = "", url = ""] } = parse(args, FLAGS, 2);
+    const { json, body, caller, output, encryption, "encrypted-query": inQuery } = flags;
+    const isOneValue = encryption || inQuery;
+    if (encryption && inQuery) throw new Misuse("Give --encryption or --encrypted-query, not both");
+    if (json !== undefined && body !== undefined) {
+      throw new Misuse("Give --json or --body, not both");
+    }
+    if (isOneValue && (json === undefined || caller !== undefined)) {
+      throw new Misuse("--encryption and --encrypted-query need --json, and take no --caller");
+    }
+    const timeout = parseDuration(flags.timeout, "timeout") ?? 30_000;
+    const keys = await readKeys(flags["key-file"]);
+    const start = checking(() =>
+      startRequest(
+        method,
+        url,
+        (builder) => isOneValue ? builder : builder.sealedChannel(keys, { caller }),
+      )
+        .timeout(timeout)
+    );
+    const given = json === undefined ? undefined : await readJson(json);
+    const file = body === undefined ? undefined : await openInput(body);
+    const request = checking(() => {
+      let request = start;
+      if (given && isOneValue) {
+        request = request[inQuery ? "encryptedQuery" : "encryption"](given.value, keys);
+      } else if (given) {
+        request = request.body(given.text).headers({ "content-type": "application/json" });
+      }
+      if (file) {
+        request = request.body(file.stream).headers(
+          file.size ? { "content-length": `${file.size}` } : {},
+        );
+      }
+      return request.headers((flags.header ?? []).map(splitHeader));
+    });
+
+    using bar = new ProgressBar(output);
+    try {
+      const chunks = isOneValue
+        ? [await request.send()].filter((value) => value !== undefined).map(jsonLine)
+        : endingLine(
+          await request.onProgress(({ bytes, total }) => bar.show(bytes, total)).stream(),
+          output,
+        );
+      await writeOutput(output, chunks, true);
+    } catch (error) {
+      if (!(error instanceof ClientError && error.authentic && error.body !== undefined)) {
+        throw error;
+      }
+      const said = typeof error.body === "string"
+        ? error.body
+        : new TextDecoder().decode(jsonLine(error.body));
+      throw new Failure(`${error.message}\n${said.trimEnd()}`);
+    }
+  },
+};
+
+function startRequest(
+  method: string,
+  address: string,
+  setUp: (builder: ClientBuilder) => ClientBuilder,
+): RequestBuilder {
+  const verb = METHODS.find((one) => one === method.toLowerCase());
+  if (verb === undefined) throw new Misuse("Expected a method such as GET or POST, then a URL");
+  const url = URL.parse(address);
+  if (url === null) throw new Misuse("Expected a URL that starts with http or https");
+  // A target's path is taken as it is, where a request's might be read as a pattern.
+  const last = url.pathname.slice(url.pathname.lastIndexOf("/")).replace(/^\/:/, "/%3A") +
+    url.search;
+  return setUp(new ClientBuilder(Target.Remote(URL.parse(".", url) ?? address))).build()[verb](
+    last,
+  );
+}
+
+function splitHeader(text: string): [string, string] {
+  const colon = text.indexOf(":");
+  if (colon < 1) throw new Misuse('--header takes "Name: value"');
+  return [text.slice(0, colon), text.slice(colon + 1)];
+}
+
+/** On a terminal, the prompt should not follow the body on its line. */
+async function* endingLine(
+  chunks: AsyncIterable<Uint8Array>,
+  output: string | undefined,
+): AsyncGenerator<Uint8Array> {
+  let last = 10;
+  for await (const chunk of chunks) {
+    last = chunk.at(-1) ?? last;
+    yield chunk;
+  }
+  if (last !== 10 && output === undefined && Deno.stdout.isTerminal()) yield Uint8Array.of(10);
+}

@@ -1,0 +1,41 @@
+import { callerKey } from "../../veil/caller.ts";
+import { generateKey } from "../../veil/key.ts";
+import { checking, type Command, failedOn, Misuse, parse } from "../command.ts";
+import { KEY_FLAG, readKeys } from "../key.ts";
+import { OUTPUT_FLAG } from "../output.ts";
+import { print } from "../terminal.ts";
+
+export const keygen: Command = {
+  help: `Usage: toolkit-zero keygen [-o FILE] [--caller NAME]
+
+Makes a random key.
+
+Options:
+  -o, --output FILE   Write it to a new file that only you can read
+  --caller NAME       Derive this caller's key from a master key instead
+  --key-file FILE     The master key, in place of TOOLKIT_ZERO_KEY
+
+Examples:
+  export TOOLKIT_ZERO_KEY=$(toolkit-zero keygen)
+  toolkit-zero keygen --key-file master.key --caller pump-7 -o pump-7.key`,
+
+  async run(args): Promise<void> {
+    const { flags } = parse(args, { ...OUTPUT_FLAG, ...KEY_FLAG, caller: { type: "string" } }, 0);
+    const { output = "-", caller, "key-file": files } = flags;
+    if (files && caller === undefined) {
+      throw new Misuse("--key-file needs --caller; -o names the new file");
+    }
+    let key = generateKey();
+    if (caller !== undefined) {
+      const [master] = await readKeys(files);
+      key = checking(() => callerKey(master, caller));
+    }
+    if (output === "-") return await print(key);
+    // Never over another key: what that one sealed would be lost.
+    await Deno.writeTextFile(output, `${key}\n`, { createNew: true, mode: 0o600 }).catch(
+      (error) => {
+        throw failedOn(`write ${output}`, error);
+      },
+    );
+  },
+};

@@ -1,0 +1,90 @@
+// Reads `multipart/form-data` (RFC 7578). The runtimes' own readers replace bytes that are not UTF-8.
+
+import type { Bytes } from "../../veil/bytes.ts";
+import { fromUtf8 } from "../../veil/text.ts";
+import { HttpError } from "../http_error.ts";
+
+const CARRIAGE_RETURN = 13;
+const MAX_HEADERS_LENGTH = 8192;
+
+const encoder = new TextEncoder();
+const BLANK_LINE = encoder.encode("\r\n\r\n");
+
+/** Each part's name and value. A file input with no file chosen gives none. */
+export function* readParts(body: Bytes, boundary: string): Generator<[string, string | File]> {
+  const delimiter = encoder.encode(`\r\n--${boundary}`);
+  // The first may start the body, with no line break before it.
+  let at = startsWith(body, delimiter.subarray(2), 0) ? -2 : find(body, delimiter, 0);
+  while (at !== -1) {
+    at += delimiter.length;
+    if (body[at] === 0x2d && body[at + 1] === 0x2d) return;
+    const headersLength = find(body.subarray(at, at + MAX_HEADERS_LENGTH), BLANK_LINE, 0);
+    if (headersLength === -1) break;
+    const headers = fromUtf8(body.subarray(at, at + headersLength));
+    if (headers === undefined) throw broken("a part's name or file name is not UTF-8");
+    const start = at + headersLength + BLANK_LINE.length;
+    at = find(body, delimiter, start);
+    const part = at === -1 ? undefined : toPart(headers, body.subarray(start, at));
+    if (part !== undefined) yield part;
+  }
+  throw broken("it ends before its closing boundary");
+}
+
+function toPart(headers: string, content: Bytes): [string, string | File] | undefined {
+  if (!/^[ \t]*\r\n/.test(headers)) throw broken("its boundary occurs within a part");
+  const disposition = /\ncontent-disposition:[ \t]*form-data([^\r]*)/i.exec(headers)?.[1] ?? "";
+  const parameters = parametersOf(disposition);
+  const name = parameters.get("name");
+  if (name === undefined) throw broken("a part has no name");
+  if (/\ncontent-transfer-encoding:[ \t]*(?:base64|quoted)/i.test(headers)) {
+    throw broken("Content-Transfer-Encoding is not supported");
+  }
+  const fileName = extendedName(parameters.get("filename*")) ?? parameters.get("filename");
+  if (fileName === "" && content.length === 0) return undefined;
+  if (fileName !== undefined) {
+    const type = /\ncontent-type:([^\r]*)/i.exec(headers)?.[1]?.trim();
+    return [name, new File([content], fileName, { type })];
+  }
+  const text = fromUtf8(content);
+  if (text === undefined) throw broken(`the field "${name.slice(0, 100)}" is not UTF-8`);
+  return [name, text];
+}
+
+/** Browsers write a quote as `%22`, and leave a backslash alone. Other programs write `\"`. */
+function parametersOf(text: string): Map<string, string> {
+  const parameters = new Map<string, string>();
+  const all = text.matchAll(/[ \t]*;[ \t]*([\w*-]+)=(?:"(.*?)"(?=[ \t]*(?:;|$))|([^";\s]*))/gsy);
+  for (const [, name = "", quoted, bare = ""] of all) {
+    const value = quoted?.replaceAll('\\"', '"').replace(/%22|%0D|%0A/g, decodeURIComponent);
+    parameters.set(name.toLowerCase(), value ?? bare);
+  }
+  return parameters;
+}
+
+/** RFC 8187. */
+function extendedName(value: string | undefined): string | undefined {
+  const escaped = /^utf-8'[^']*'(.*)$/i.exec(value ?? "")?.[1];
+  try {
+    return escaped && decodeURIComponent(escaped);
+  } catch {
+    throw broken("a file name is not UTF-8");
+  }
+}
+
+/** What is sought starts with a carriage return. */
+function find(bytes: Uint8Array, sought: Uint8Array, from: number): number {
+  let at = bytes.indexOf(CARRIAGE_RETURN, from);
+  while (at !== -1 && !startsWith(bytes, sought, at)) at = bytes.indexOf(CARRIAGE_RETURN, at + 1);
+  return at;
+}
+
+function startsWith(bytes: Uint8Array, start: Uint8Array, at: number): boolean {
+  for (let index = 0; index < start.length; index++) {
+    if (bytes[at + index] !== start[index]) return false;
+  }
+  return true;
+}
+
+export function broken(reason: string): HttpError {
+  return new HttpError(400, `The form is malformed: ${reason}`);
+}

@@ -1,0 +1,128 @@
+// Bundled, this runs on Node and on Bun. It prints what it checked.
+
+import assert from "node:assert/strict";
+import { createServer } from "node:http";
+import process from "node:process";
+import { Readable } from "node:stream";
+import { z } from "zod";
+import * as zero from "../../../mod.ts";
+import * as bincode from "../../../veil/bincode/mod.ts";
+
+const { reply, ServerMechanism } = zero;
+const key = zero.generateKey();
+const long = "é".repeat(100_000);
+
+for (const value of ["short", long, new Map([[1n, new Date(5)]])]) {
+  assert.deepEqual(zero.openToken(zero.sealToken(value, key), key), value);
+}
+for (const codec of [zero.jsonCodec, bincode.string] as zero.Codec<string>[]) {
+  assert.equal(zero.open(zero.seal(long, key, { codec }), key, { codec }), long);
+}
+const piped = new Blob([long]).stream().pipeThrough(zero.sealStream(key)).pipeThrough(
+  zero.openStream(key),
+);
+assert.equal(await new Response(piped).text(), long);
+assert.equal(zero.openToken(process.argv[2]!, "from Deno"), long.slice(0, 5000));
+const cookie = zero.sealedCookie("s", key);
+assert.equal(cookie.read({ headers: new Headers({ cookie: cookie.set(7) }) }), 7);
+
+const routes = <Group extends zero.RouteGroup>(group: Group) =>
+  group
+    .mechanism(
+      ServerMechanism.get("/items/:id").query(z.object({ n: z.number() })).onconnect((
+        query,
+        { params },
+      ) => reply.json([params.id, query.n])),
+    )
+    .mechanism(ServerMechanism.post("/a.json").json().onconnect((body) => reply.json(body)))
+    .mechanism(
+      ServerMechanism.post("/sealed").encryption(key).onconnect((body) =>
+        reply.sealed(body, { headers: { "x-a": "b" } })
+      ),
+    )
+    .mechanism(
+      ServerMechanism.post("/form").form(z.object({ file: z.file() })).onconnect(({ file }) =>
+        reply.json([file.name, file.size])
+      ),
+    )
+    .mechanism(
+      ServerMechanism.put("/raw").onconnect(async ({ request }) =>
+        reply.text(await request.text())
+      ),
+    )
+    .mechanism(
+      ServerMechanism.get("/feed").onconnect(() => reply.events(async function* () {
+        yield* [1, 2];
+      })),
+    );
+const server = new zero.Server({ replay: {} }).use(zero.cors({ origin: "*" }))
+  .mechanism(routes(new zero.RouteGroup("/plain")))
+  .mechanism(
+    routes(
+      new zero.RouteGroup("/sealed").use(zero.sealedChannel((name) => zero.callerKey(key, name))),
+    ),
+  );
+
+const socket = createServer(async (incoming, outgoing) => {
+  const { method, url, headers } = incoming;
+  const body = method === "GET" || method === "HEAD" ? null : Readable.toWeb(incoming);
+  const response = await server.fetch(
+    new Request(`http://localhost${url}`, { method, headers, body, duplex: "half" } as RequestInit),
+  );
+  outgoing.writeHead(response.status, Object.fromEntries(response.headers));
+  for await (const chunk of response.body ?? []) outgoing.write(chunk);
+  outgoing.end();
+});
+await new Promise<void>((resolve) => socket.listen(0, "127.0.0.1", resolve));
+const base = `http://127.0.0.1:${Object(socket.address()).port}`;
+const pumpKey = zero.callerKey(key, "é");
+
+for (
+  const builder of [
+    new zero.ClientBuilder(zero.Target.Remote(`${base}/plain`)),
+    new zero.ClientBuilder(zero.Target.Remote(`${base}/sealed`)).sealedChannel(pumpKey, {
+      caller: "é",
+    }),
+  ].flatMap((one) => [one, one.fetch(server.fetch)])
+) {
+  const client = builder.build();
+  assert.deepEqual(await client.get("/items/:id").params({ id: "é" }).query({ n: 1 }).send(), [
+    "é",
+    1,
+  ]);
+  assert.equal(await client.head("/items/1").query({ n: 1 }).send(), undefined);
+  assert.equal((await client.get("/items/1").result()).status, 400);
+  const texts = ["a", "b", long];
+  assert.deepEqual(
+    await Promise.all(texts.map((text) => client.post("/a.json").json(text).send())),
+    texts,
+  );
+  assert.deepEqual(
+    await Promise.all(texts.map((text) => client.post("/sealed").encryption(text, key).send())),
+    texts,
+  );
+  assert.deepEqual(await client.post("/form").form({ file: new File([long], "é") }).send(), [
+    "é",
+    200_000,
+  ]);
+  assert.equal(
+    await new Response(await client.put("/raw").body(new Blob([long]).stream()).stream()).text(),
+    long,
+  );
+  const events = [];
+  for await (const event of client.get("/feed").events()) events.push(event);
+  assert.deepEqual(events, [1, 2]);
+}
+const response = await zero.sealedFetch(pumpKey, { caller: "é" })(`${base}/sealed/raw`, {
+  method: "PUT",
+  body: long,
+});
+assert.equal(await response.text(), long);
+
+assert.throws(() => server.serveManaged({ port: 0 }), /needs Deno/);
+await assert.rejects(zero.getLocation(), /needs Deno/);
+if (!("URLPattern" in globalThis)) {
+  assert.throws(() => ServerMechanism.get("/*").onconnect(() => reply()), /needs URLPattern/);
+}
+console.log("all passed");
+process.exit(0);
