@@ -3,7 +3,7 @@ import { checkCount, checkDuration } from "../internal/limits.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { Channel, type ChannelOptions } from "./channel/exchange.ts";
 import { type ClientSettings, defaultSettings, withHeaders } from "./call.ts";
-import { Client, configure } from "./client.ts";
+import { builtSettings, Client } from "./client.ts";
 import type { Target } from "./target.ts";
 
 /** Makes a {@linkcode Client} with other settings. It is immutable. */
@@ -62,7 +62,9 @@ export class ClientBuilder<Server = unknown> {
 
   /** Gives the client. */
   build(): Client<Server> {
-    return configure(new Client<Server>({ url: this.#settings.base }), this.#settings);
+    const target = { url: this.#settings.base };
+    builtSettings.set(target, this.#settings);
+    return new Client<Server>(target);
   }
 
   #with(change: Partial<ClientSettings>): ClientBuilder<Server> {

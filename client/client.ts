@@ -18,26 +18,19 @@ export type BuilderFor<One, Verb> = RequestBuilder<
   Needed<One>
 >;
 
-/** Gives a client the settings of a `ClientBuilder`. */
-export let configure: <Server>(client: Client<Server>, settings: ClientSettings) => Client<Server>;
+/** A `ClientBuilder` hands its settings over by the target that it gives to the constructor. */
+export const builtSettings: WeakMap<Target, ClientSettings> = new WeakMap();
 
 /**
  * Calls a server. With `new Client<typeof server>(target)`, paths, parameters, bodies, queries
  * and results are checked against the server's routes. With no type it calls any API.
  */
 export class Client<Server = unknown> {
-  #settings: ClientSettings;
-
-  static {
-    configure = (client, settings) => {
-      client.#settings = settings;
-      return client;
-    };
-  }
+  readonly #settings: ClientSettings;
 
   /** Creates a client with the default settings; `ClientBuilder` makes others. */
   constructor(target: Target) {
-    this.#settings = defaultSettings(target);
+    this.#settings = builtSettings.get(target) ?? defaultSettings(target);
   }
 
   // The methods infer the server from `this`. If they named `Server`, the checker would copy

@@ -1,31 +1,81 @@
 import { assertEquals } from "@std/assert";
 import ky from "ky";
-import { Client, Target } from "../../client/mod.ts";
+import { Client, ClientBuilder, Target } from "../../client/mod.ts";
+import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";
+import { KEY, SMALL } from "./work.ts";
+
+const DURATION = 700;
+
+/** The least that a time limit which frees the connection needs. */
+async function withTimeout(url: string, init: RequestInit = {}): Promise<unknown> {
+  const controller = new AbortController();
+  const timer = setTimeout(() => controller.abort(), 30_000);
+  const value = await (await fetch(url, { ...init, signal: controller.signal })).json();
+  clearTimeout(timer);
+  return value;
+}
 
 export async function client(): Promise<void> {
   await using server = await startContender("bare");
-  const url = `http://127.0.0.1:${server.port}/r/42`;
+  const base = `http://127.0.0.1:${server.port}`;
   const ours = new Client(Target.Localhost(server.port));
-  const check = (value: unknown): void => assertEquals(value, { id: "42" });
+  const getting = (work: () => Promise<unknown>): () => Promise<number> =>
+    repeated(work, (value) => assertEquals(value, { id: "42" }), DURATION);
   report(
     "Client, small JSON GETs one after another",
     await interleave({
-      ours: repeated(() => ours.get("/r/42").send(), check, 700),
-      "bare fetch": repeated(async () => await (await fetch(url)).json(), check, 700),
-      "fetch with a timeout": repeated(
-        async () => {
-          const controller = new AbortController();
-          const timer = setTimeout(() => controller.abort(), 30_000);
-          const value = await (await fetch(url, { signal: controller.signal })).json();
-          clearTimeout(timer);
-          return value;
-        },
-        check,
-        700,
+      ours: getting(() => ours.get("/r/42").send()),
+      "bare fetch": getting(async () => await (await fetch(`${base}/r/42`)).json()),
+      "fetch with a timeout": getting(() => withTimeout(`${base}/r/42`)),
+      ky: getting(() => ky.get(`${base}/r/42`).json()),
+    }),
+  );
+  const posting = (work: () => Promise<unknown>): () => Promise<number> =>
+    repeated(work, (value) => assertEquals(value, SMALL), DURATION);
+  const post = (body: BodyInit): RequestInit => ({
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body,
+  });
+  const url = `${base}/items`;
+  report(
+    "Client, small JSON POSTs one after another",
+    await interleave({
+      ours: posting(() => ours.post("/items").json(SMALL).send()),
+      "bare fetch": posting(async () =>
+        await (await fetch(url, post(JSON.stringify(SMALL)))).json()
       ),
-      ky: repeated(() => ky.get(url).json(), check, 700),
+      "ours as a PUT, which may leave twice": posting(() => ours.put("/items").json(SMALL).send()),
+      ky: posting(() => ky.post(url, { json: SMALL }).json()),
+    }),
+  );
+}
+
+export async function roundTrip(): Promise<void> {
+  await using ourServer = await startContender("ours");
+  await using hono = await startContender("hono");
+  const ours = new ClientBuilder(Target.Localhost(ourServer.port)).sealedChannel(KEY, {
+    caller: "pump-7",
+  }).build();
+  const key = await joseKey(KEY);
+  async function theirs(): Promise<unknown> {
+    const init = { method: "POST", body: await sealJose(SMALL, key) };
+    return await openJose(
+      await (await fetch(`http://127.0.0.1:${hono.port}/echo`, init)).text(),
+      key,
+    );
+  }
+  const sixteen = (call: () => Promise<unknown>) => async (): Promise<number> => {
+    const one = repeated(call, (value) => assertEquals(value, SMALL), 1000);
+    return (await Promise.all(Array.from({ length: 16 }, one))).reduce((sum, rate) => sum + rate);
+  };
+  report(
+    "Sealed echo as a round trip, 16 at a time",
+    await interleave({
+      "the channel": sixteen(() => ours.post("/channel").json(SMALL).send()),
+      "fetch, Hono and jose": sixteen(theirs),
     }),
   );
 }

@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { bundle } from "./bundle.ts";
-import { client } from "./client.ts";
+import { client, roundTrip } from "./client.ts";
 import { deployment } from "./deployment.ts";
 import { files } from "./files.ts";
 import { growth, types } from "./growth.ts";
@@ -19,6 +19,7 @@ const SECTIONS = new Map(
     values,
     bytes,
     client,
+    "round-trip": roundTrip,
     bundle,
     files,
     limits,

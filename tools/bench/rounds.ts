@@ -49,8 +49,8 @@ export function median(values: number[]): number {
 }
 
 /** Prints the first contender's rate, and its ratio to each other: the median, then the range. */
-export function report(title: string, rates: Rates): void {
-  const [first, ...others] = Object.entries(rates);
+export function report(title: string, rates: Rates, names = Object.keys(rates)): void {
+  const [first, ...others] = names.map((name) => [name, rates[name]!] as const);
   const perSecond = (values: number[]): string => `${Number(median(values).toPrecision(3))}/s`;
   console.log(`${title}: ${first![0]} ${perSecond(first![1])}`);
   for (const [name, values] of others) {

@@ -3,34 +3,63 @@ import { decode } from "@std/msgpack/decode";
 import * as iron from "iron-webcrypto";
 import { Buffer } from "node:buffer";
 import { createCipheriv, randomBytes } from "node:crypto";
-import { open, openBytes, openStream, seal, sealBytes, sealStream } from "../../veil/mod.ts";
+import * as bincode from "../../veil/bincode/mod.ts";
+import {
+  type Codec,
+  jsonCodec,
+  open,
+  openBytes,
+  openStream,
+  seal,
+  sealBytes,
+  sealStream,
+} from "../../veil/mod.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { interleave, repeated, report } from "./rounds.ts";
 import { KEY, records, SMALL } from "./work.ts";
 
 const MIB = 2 ** 20;
 
+const ROWS = bincode.vec(bincode.struct({
+  id: bincode.u32,
+  name: bincode.string,
+  active: bincode.bool,
+  place: bincode.struct({ lat: bincode.f64, lon: bincode.f64 }),
+}));
+
 export async function values(): Promise<void> {
   const key = await joseKey(KEY);
   const password = KEY.toHex();
   for (const [title, value] of [["58 bytes", SMALL], ["1,000 records", records(1000)]] as const) {
     const check = (result: unknown): void => assertEquals(result, value);
+    const ours = (codec?: Codec): () => Promise<number> =>
+      repeated(() => open(seal(value, KEY, { codec }), KEY, { codec }), check);
     const plaintext = openBytes(seal(value, KEY), KEY);
-    report(
-      `Seal and open ${title} (${JSON.stringify(value).length} bytes as JSON)`,
-      await interleave({
-        ours: repeated(() => open(seal(value, KEY), KEY), check),
+    const sealIron = (): Promise<string> => iron.seal(value, password, iron.defaults);
+    const rates = await interleave({
+      MessagePack: ours(),
+      jose: repeated(async () => await openJose(await sealJose(value, key), key), check),
+      "iron-webcrypto": repeated(
+        async () => await iron.unseal(await sealIron(), password, iron.defaults),
+        check,
+      ),
+      ...value !== SMALL && {
         "@std/msgpack's decode alone": repeated(() => decode(plaintext), check),
-        jose: repeated(async () => await openJose(await sealJose(value, key), key), check),
-        "iron-webcrypto": repeated(async () => {
-          return await iron.unseal(
-            await iron.seal(value, password, iron.defaults),
-            password,
-            iron.defaults,
-          );
-        }, check),
-      }),
-    );
+        "JSON.stringify and JSON.parse alone": repeated(
+          () => JSON.parse(JSON.stringify(value)),
+          check,
+        ),
+        jsonCodec: ours(jsonCodec),
+        bincode: ours(ROWS),
+      },
+    });
+    const size = new TextEncoder().encode(JSON.stringify(value)).length;
+    const heading = `Seal and open ${title} (${size} bytes as JSON)`;
+    report(heading, rates, ["MessagePack", "jose", "iron-webcrypto"]);
+    if (value === SMALL) continue;
+    for (const name of Object.keys(rates).slice(3)) {
+      report(heading, rates, [name, "jose", "MessagePack"]);
+    }
   }
 }
 

@@ -1,7 +1,7 @@
-const encoder = new TextEncoder();
+import { writeUtf8 } from "../text.ts";
 
-/** Strings up to this length are copied by hand while they are ASCII, which beats the encoder. */
-const SHORT_STRING = 64;
+/** Longer strings are encoded apart, since room for three bytes a character would be too much. */
+const LONG_STRING = 16 * 1024;
 
 /** Writes MessagePack's types to a growing buffer, in the same forms as `@std/msgpack`. */
 export class Writer {
@@ -53,9 +53,9 @@ export class Writer {
 
   /** Writes a string, unless it would not be read back unchanged. Says whether it did. */
   string(value: string): boolean {
-    if (value.length <= SHORT_STRING && this.#ascii(value)) return true;
+    if (value.length <= LONG_STRING) return this.#shortString(value);
     if (!survivesUtf8(value)) return false;
-    const encoded = encoder.encode(value);
+    const encoded = new TextEncoder().encode(value);
     this.#stringHeader(encoded.length);
     this.#reserve(encoded.length);
     this.bytes.set(encoded, this.length);
@@ -81,21 +81,20 @@ export class Writer {
     this.bytes.fill(0, this.length, oldLength);
   }
 
-  #ascii(value: string): boolean {
-    const start = this.length;
-    this.#stringHeader(value.length);
-    this.#reserve(value.length);
-    const bytes = this.bytes;
-    let at = this.length;
-    for (let index = 0; index < value.length; index++) {
-      const code = value.charCodeAt(index);
-      if (code > 127) {
-        this.length = start;
-        return false;
-      }
-      bytes[at++] = code;
+  /** Leaves room for the header that ASCII would need, and moves the text if it needs a longer one. */
+  #shortString(value: string): boolean {
+    if (value.charCodeAt(0) === 0xfeff) return false;
+    this.#reserve(3 + value.length * 3);
+    const from = this.length + stringHeaderLength(value.length);
+    const length = writeUtf8(value, this.bytes, from) - from;
+    if (length < 0) {
+      this.bytes.fill(0, from, from + value.length * 3);
+      return false;
     }
-    this.length = at;
+    const to = this.length + stringHeaderLength(length);
+    if (to !== from) this.bytes.copyWithin(to, from, from + length);
+    this.#stringHeader(length);
+    this.length += length;
     return true;
   }
 
@@ -134,6 +133,10 @@ export class Writer {
     this.bytes = grown;
     this.#view = new DataView(grown.buffer);
   }
+}
+
+function stringHeaderLength(length: number): number {
+  return length < 32 ? 1 : length < 256 ? 2 : 3;
 }
 
 /** UTF-8 has no lone surrogates, and `@std/msgpack` drops a leading byte order mark. */

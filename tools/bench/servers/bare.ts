@@ -16,7 +16,7 @@ function checked(request: Request): Promise<Response> {
 }
 
 listen((request) => {
-  if (request.method === "POST") {
+  if (request.method !== "GET") {
     if (request.url.endsWith("/checked")) return checked(request);
     return request.json().then((body) => Response.json(Item!.parse(body)));
   }
