@@ -4,7 +4,7 @@ import type { Bytes } from "../veil/bytes.ts";
 export interface Upload {
   /** In bytes, if it is known. */
   length: number | undefined;
-  open(): ReadableStream<Bytes>;
+  open: () => ReadableStream<Bytes>;
   /** The same bytes, if they are a Blob's. A browser can send that without holding it. */
   blob?: Blob;
 }

@@ -1,6 +1,7 @@
 import type { Call } from "./call.ts";
 import type { Incoming } from "./incoming.ts";
 import { plan } from "./plan.ts";
+import { asBlob } from "./streaming/body_init.ts";
 import { Flow, type Wanted } from "./streaming/flow.ts";
 import { transfer } from "./transfer.ts";
 
@@ -33,7 +34,7 @@ export async function send<T>(
       const { request, outgoing } = step.value;
       flow = step.value.flow;
       const outcome = flow?.run(request, outgoing) ??
-        transfer(request, { fetch: settings.fetch, signal, raw });
+        transfer(request, { fetch: settings.fetch, signal, raw, once: asBlob });
       step = steps.next(await outcome);
     }
   }

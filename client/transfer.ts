@@ -22,6 +22,8 @@ export interface LocalOptions {
   raw?: boolean;
   /** A body that is read as it is sent, in place of the request's. */
   init?: RequestInit;
+  /** Makes a body that Deno sends once, faster than a Blob does. */
+  once?: (body: Bytes | string) => Blob;
 }
 
 export interface Received {
@@ -86,7 +88,9 @@ export function transfer(request: Transfer, local: LocalOptions = {}): Promise<O
     if (local.init) return await send(url, { ...init, ...local.init });
     const mayRepeat = (method !== "POST" && method !== "PATCH") || typeof Deno === "undefined";
     if (mayRepeat) return await send(url, init);
-    if (body?.length) return await send(url, { ...init, body: new Blob([body]) });
+    if (body?.length) {
+      return await send(url, { ...init, body: local.once?.(body) ?? new Blob([body]) });
+    }
     const client = Deno.createHttpClient({});
     try {
       return await send(url, { ...init, client } as RequestInit);

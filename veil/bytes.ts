@@ -63,14 +63,19 @@ export function toBase64Url(bytes: Bytes): string {
 }
 
 /**
- * Decodes unpadded base64url, or gives `undefined`. Only the canonical spelling passes
- * (RFC 4648, section 3.5), so a list of revoked tokens cannot be dodged by respelling one.
+ * Only the canonical, unpadded spelling passes (RFC 4648, section 3.5), so a list of revoked tokens
+ * cannot be dodged by respelling one.
  */
-export function fromBase64Url(text: string): Bytes | undefined {
-  if (/[^\w-]/.test(text)) return undefined;
+export function isBase64Url(text: string): boolean {
+  if (/[^\w-]/.test(text)) return false;
   const rest = text.length % 4;
   const validEndings = rest === 2 ? "AQgw" : rest === 3 ? "AEIMQUYcgkosw048" : "";
-  if (rest !== 0 && !validEndings.includes(text.at(-1)!)) return undefined;
+  return rest === 0 || validEndings.includes(text.at(-1)!);
+}
+
+/** Gives `undefined` for text that fails {@linkcode isBase64Url}. */
+export function fromBase64Url(text: string): Bytes | undefined {
+  if (!isBase64Url(text)) return undefined;
   if (CAN_TRANSFER) return decodeBase64Url(text);
   const binary = atob(text.replace(/[-_]/g, (sign) => sign === "-" ? "+" : "/"));
   return Uint8Array.from(binary, (letter) => letter.charCodeAt(0));

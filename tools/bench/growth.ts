@@ -19,6 +19,10 @@ const WORK: Record<string, [number, (size: number) => () => number | Promise<num
     const data = new Uint8Array(size * 2 ** 20).fill(1);
     return () => openBytes(sealBytes(data, KEY), KEY).length / 2 ** 20;
   }],
+  "MiB copied to a new buffer, twice": [1, (size) => {
+    const data = new Uint8Array(size * 2 ** 20).fill(1);
+    return () => data.slice().slice().length / 2 ** 20;
+  }],
   "MiB through both streams": [10, (size) => async () => {
     const sealed = streamOf(new Uint8Array(65536), size * 16).pipeThrough(sealStream(KEY));
     return await lengthOf(sealed.pipeThrough(openStream(KEY))) / 2 ** 20;

@@ -102,15 +102,16 @@ export async function sealed(): Promise<void> {
     body: encoder.encode(await sealJose(SMALL, key)),
     check: async (response) => assertEquals(await openJose(await response.text(), key), SMALL),
   });
-  for (
-    const [name, load] of Object.entries({
-      bound: await boundEcho(),
-      "through the channel": channelEcho(),
-    })
-  ) {
-    report(
-      `Sealed echo of 58 bytes, ${name}`,
-      await interleave({ ours: loadingAfresh("ours", load), "Hono with jose": jose }),
-    );
+  const json = JSON.stringify(SMALL);
+  const floor = { path: "/floor", body: encoder.encode(json), check: expecting(json) };
+  const rates = await interleave({
+    bound: loadingAfresh("ours", await boundEcho()),
+    "the floor of bound": loadingAfresh("bare", floor),
+    "Hono with jose": jose,
+    "the channel": loadingAfresh("ours", channelEcho()),
+    "the floor of the channel": loadingAfresh("bare", floor, { FLOOR: "channel" }),
+  });
+  for (const name of Object.keys(rates).filter((name) => name !== "Hono with jose")) {
+    report("Sealed echo of 58 bytes", rates, [name, "Hono with jose"]);
   }
 }

@@ -81,6 +81,9 @@ export function loading(port: number, load: Load, cores?: string): () => Promise
   return async () => (await applyLoad(port, load, cores)).rate;
 }
 
+/** In seconds. On its one core, a server's compiler needs about this long to catch up. */
+const WARM_UP = 2;
+
 /** A new process each round, warmed up first: some are faster than others for their whole life. */
 export function loadingAfresh(
   name: string,
@@ -89,7 +92,7 @@ export function loadingAfresh(
 ): () => Promise<number> {
   return async () => {
     await using server = await startContender(name, env);
-    await applyLoad(server.port, load);
+    for (let second = 0; second < WARM_UP; second++) await applyLoad(server.port, load);
     return (await applyLoad(server.port, load)).rate;
   };
 }

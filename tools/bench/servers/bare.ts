@@ -15,9 +15,12 @@ function checked(request: Request): Promise<Response> {
   );
 }
 
+const ciphers = Deno.env.get("GET_ONLY") ? undefined : await import("./ciphers.ts");
+
 listen((request) => {
   if (request.method !== "GET") {
     if (request.url.endsWith("/checked")) return checked(request);
+    if (request.url.endsWith("/floor")) return ciphers!.echo(request);
     return request.json().then((body) => Response.json(Item!.parse(body)));
   }
   const { url } = request;
