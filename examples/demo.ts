@@ -54,7 +54,7 @@ const server = new Server()
   )
   .mechanism(
     new RouteGroup("/fleet").use(sealedChannel((caller) => callerKey(master, caller))).mechanism(
-      ServerMechanism.get("/me").expects<{ caller: string }>()
+      ServerMechanism.get("/me")
         .onconnect(({ provided }) => reply.json(provided.caller)),
     ),
   );

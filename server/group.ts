@@ -75,10 +75,16 @@ export class RouteGroup<
   }
 
   /** Adds a route, a group, or an instance's decorated methods. */
+  mechanism<Known, More = never>(
+    this: RouteGroup<Prefix, Known, Provided, Needs>,
+    routes: Mountable<More, Provided>,
+  ): RouteGroup<Prefix, Known | Prefixed<Prefix, More>, Provided, Needs>;
+  /** Adds routes that expect more than the group provides. The group then expects the rest. */
   mechanism<Known, More = never, Wants = unknown>(
     this: RouteGroup<Prefix, Known, Provided, Needs>,
     routes: Mountable<More, Wants>,
-  ): RouteGroup<Prefix, Known | Prefixed<Prefix, More>, Provided, Needs & Unmet<Wants, Provided>> {
+  ): RouteGroup<Prefix, Known | Prefixed<Prefix, More>, Provided, Needs & Unmet<Wants, Provided>>;
+  mechanism(routes: object): unknown {
     this.#assertOpen();
     this.#routes.push(...routesOf(routes));
     return this as never;

@@ -60,19 +60,25 @@ export type Start<Verb extends Method, Path extends string> = ServerMechanism<{
 }>;
 
 /** @internal */
-export type Handler<D extends Draft, Result> = (
+export type Handler<D extends Draft, Result, Around = unknown> = (
   ...args: [
     ...D["state"],
     ...(D["body"] extends Payload ? [body: D["body"]["output"]] : []),
     ...(D["query"] extends Payload ? [query: D["query"]["output"]] : []),
-    context: Context<D["provided"], Params<D["path"]>>,
+    context: Context<D["provided"] & Granted<Around>, Params<D["path"]>>,
   ]
 ) => Result;
 
+/**
+ * What is provided where a route is written. A bare `Route` asks for `never`, which says nothing.
+ * @internal
+ */
+export type Granted<Around> = [Around] extends [never] ? unknown : Around;
+
 /** @internal */
-export type Finished<D extends Draft, Result> = Route<
+export type Finished<D extends Draft, Result, Around = unknown> = Route<
   Endpoint<D["method"], D["path"], D["body"], D["query"], Awaited<Result>>,
-  D["needs"]
+  D["needs"] & Around
 >;
 
 /**
@@ -202,15 +208,20 @@ export class ServerMechanism<D extends Draft = Draft> {
     return this.#with({ description: { ...this.#declared.description, ...description } });
   }
 
-  /** Ends the route with a handler, which may be async. */
-  onconnect<Result extends Response | Promise<Response>>(
-    handler: Handler<D, Result>,
-  ): Finished<D, Result> {
+  /**
+   * Ends the route with a handler, which may be async. If the route is written inside a call of
+   * `mechanism`, its context has what that server's or group's middleware provides.
+   */
+  onconnect<Result extends Response | Promise<Response>, Around = unknown>(
+    handler: Handler<D, Result, Around>,
+  ): Finished<D, Result, Around> {
     return createRoute({ ...this.#declared, handler: checkHandler(handler) });
   }
 
   /** Ends the route with a handler that must not return a promise. It runs on this thread. */
-  onconnectSync<Result extends Response>(handler: Handler<D, Result>): Finished<D, Result> {
+  onconnectSync<Result extends Response, Around = unknown>(
+    handler: Handler<D, Result, Around>,
+  ): Finished<D, Result, Around> {
     return createRoute({ ...this.#declared, handler: synchronous(checkHandler(handler)) });
   }
 

@@ -3,11 +3,11 @@
 import { EventEmitter, on } from "node:events";
 import { callerKey, ClientBuilder, generateKey, Target } from "@toolkit-zero/core";
 import { runDevice } from "./device.ts";
-import { createFleet, type Fleet, OPERATOR } from "./service.ts";
+import { createFleet, type Fleet } from "./service.ts";
 
-const master = generateKey();
+const [master, operatorKey] = [generateKey(), generateKey()];
 const firmware = new Blob([new Uint8Array(8_000_000)]);
-await using running = createFleet(master, firmware).serveManaged({ port: 0 });
+await using running = createFleet(master, operatorKey, firmware).serveManaged({ port: 0 });
 const target = Target.Localhost(running.addr.port);
 
 const diary = new EventEmitter();
@@ -24,7 +24,7 @@ async function waitFor(words: string): Promise<void> {
 }
 
 const operator = new ClientBuilder<Fleet>(target)
-  .sealedChannel(callerKey(master, OPERATOR), { caller: OPERATOR }).build();
+  .sealedChannel(operatorKey).build();
 const order = (action: "report" | "update" | "rest"): Promise<void> =>
   operator.post("/operator/commands").json({ action }).send();
 

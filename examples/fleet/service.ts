@@ -3,7 +3,6 @@
 import { EventEmitter, once } from "node:events";
 import {
   callerKey,
-  type Middleware,
   reply,
   RouteGroup,
   sealedChannel,
@@ -14,18 +13,11 @@ import { z } from "zod";
 
 export type Fleet = ReturnType<typeof createFleet>;
 
-export const OPERATOR = "operator";
-
 const Reading = z.object({ pressure: z.number() });
 const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
 
-type Caller = { caller: string };
-
-const onlyOperator: Middleware<void, Caller> = ({ provided }, next) =>
-  provided.caller === OPERATOR ? next() : reply.status(403);
-
 // The return type is inferred on purpose: it is the list of routes.
-export function createFleet(masterKey: string, firmware: Blob) {
+export function createFleet(masterKey: string, operatorKey: string, firmware: Blob) {
   const readings: { device: string; pressure: number }[] = [];
   const commands: ({ id: number } & z.infer<typeof Command>)[] = [];
   const revoked = new Set<string>();
@@ -43,7 +35,30 @@ export function createFleet(masterKey: string, firmware: Blob) {
     }
   }
 
-  const operator = new RouteGroup<"/operator", never, Caller, Caller>("/operator").use(onlyOperator)
+  const devices = new RouteGroup("/")
+    .use(sealedChannel((name) => revoked.has(name) ? undefined : callerKey(masterKey, name)))
+    .mechanism(
+      ServerMechanism.post("/readings").json(Reading).onconnect((reading, { provided }) => {
+        readings.push({ device: provided.caller, ...reading });
+        return reply.status(204);
+      }),
+    )
+    .mechanism(
+      ServerMechanism.get("/commands").onconnect(({ request, provided }) => {
+        const lastId = Number(request.headers.get("last-event-id"));
+        return reply.events((signal) => commandsFor(provided.caller, lastId, signal), {
+          id: ({ id }) => id,
+        });
+      }),
+    )
+    .mechanism(
+      ServerMechanism.get("/firmware").onconnect(() =>
+        new Response(firmware.stream(), { headers: { "content-length": String(firmware.size) } })
+      ),
+    );
+
+  const operator = new RouteGroup("/operator")
+    .use(sealedChannel(operatorKey))
     .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(readings)))
     .mechanism(
       ServerMechanism.post("/commands").json(Command).onconnect((command) => {
@@ -60,28 +75,5 @@ export function createFleet(masterKey: string, firmware: Blob) {
       }),
     );
 
-  return new Server()
-    .use(sealedChannel((caller) => revoked.has(caller) ? undefined : callerKey(masterKey, caller)))
-    .mechanism(operator)
-    .mechanism(
-      ServerMechanism.post("/readings").expects<Caller>().json(Reading).onconnect(
-        (reading, { provided }) => {
-          readings.push({ device: provided.caller, ...reading });
-          return reply.status(204);
-        },
-      ),
-    )
-    .mechanism(
-      ServerMechanism.get("/commands").expects<Caller>().onconnect(({ request, provided }) => {
-        const lastId = Number(request.headers.get("last-event-id"));
-        return reply.events((signal) => commandsFor(provided.caller, lastId, signal), {
-          id: ({ id }) => id,
-        });
-      }),
-    )
-    .mechanism(
-      ServerMechanism.get("/firmware").onconnect(() =>
-        new Response(firmware.stream(), { headers: { "content-length": String(firmware.size) } })
-      ),
-    );
+  return new Server().mechanism(devices).mechanism(operator);
 }

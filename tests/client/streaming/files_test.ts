@@ -4,7 +4,9 @@ import { testBothWays } from "../../support/both_ways.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, pattern, textOf } from "../../support/data.ts";
 import { direct, endless } from "../../support/http.ts";
+import { hasPermissions } from "../../support/needs.ts";
 import { startRelay } from "../../support/relay.ts";
+import { transfer } from "../../support/transfer.ts";
 
 const DATA = pattern(300_000);
 const bytesIn = (stream: ReadableStream<Uint8Array>) => new Response(stream).bytes();
@@ -222,4 +224,49 @@ Deno.test("what cannot work is refused by name", async () => {
       throw fault;
     }).send(), ClientError);
   assertEquals([error.kind, error.cause], ["aborted", fault]);
+});
+
+testBothWays("a reply that ends before its stated length is an error", async ({ serve }) => {
+  const headers = { "content-length": "100" };
+  await using it = serve(
+    ServerMechanism.get("/").onconnect(() =>
+      new Response(ReadableStream.from(dripping(2, 20)), { headers })
+    ),
+  );
+  assertEquals(
+    await kindOf(async () => await drained(await it.client.get("/").stream())),
+    "transport",
+  );
+});
+
+testBothWays("a reply whose source fails is an error, even at once", async ({ serve }) => {
+  async function* failing(gap: number) {
+    yield DATA.subarray(0, 10);
+    if (gap > 0) await delay(gap);
+    throw new Error("a failure that this test causes");
+  }
+  await using it = serve(
+    ServerMechanism.get("/:gap").onconnect(({ params }) =>
+      new Response(ReadableStream.from(failing(Number(params.gap))))
+    ),
+  );
+  for (const path of ["/0", "/30"]) {
+    assertEquals(
+      await kindOf(async () => await drained(await it.client.get(path).stream())),
+      "transport",
+    );
+  }
+});
+
+Deno.test({
+  name: "a large file crosses the channel in flat memory, to a slow reader",
+  ignore: !hasPermissions || Deno.build.os !== "linux",
+  async fn() {
+    // The first run fills the compile cache, which would count against it.
+    await transfer("sealed", "up", 1);
+    for (const direction of ["up", "down"]) {
+      const { client, server } = await transfer("sealed", direction, 256, true);
+      assert(Math.max(client, server) < 150e6, `${direction}: ${client} and ${server} bytes`);
+    }
+  },
 });

@@ -336,3 +336,19 @@ Deno.test("a client whose clock is off is told so, and a proxy's failure is not 
     assertEquals([error.kind, error.status, error.authentic], ["status", 502, false]);
   }
 });
+
+Deno.test("a route that is written in place sees the caller's type, and still needs its channel", async () => {
+  const server = new zero.Server().use(sealedChannel(() => KEY))
+    .mechanism(
+      ServerMechanism.get("/").onconnect(({ provided }) =>
+        reply.text(provided.caller.toUpperCase())
+      ),
+    );
+  assertEquals(await clientOf(server, KEY, "a").get("/").send(), "A");
+  new zero.Server().use(sealedChannel(KEY)).mechanism(
+    // @ts-expect-error: with one key for all, there may be no caller.
+    ServerMechanism.get("/").onconnect(({ provided }) => reply.text(provided.caller)),
+  );
+  // @ts-expect-error: nothing provides a caller.
+  new zero.Server().mechanism(new zero.RouteGroup("/").mechanism(who));
+});
