@@ -69,7 +69,7 @@ function urlEncoded(
   if (isOtherCharset && /%[89a-f]|[^\0-\x7f]/i.test(text)) {
     throw new HttpError(415, "The form's charset must be UTF-8");
   }
-  return { fields: parseQuery(text, "form"), count };
+  return { fields: parseQuery(text, "form", costlyCounter(inbound)), count };
 }
 
 function multipart(
@@ -78,11 +78,26 @@ function multipart(
   inbound: Inbound,
 ): { fields: Fields; count: number } {
   const fields: Fields = new Map();
+  const countCostly = costlyCounter(inbound);
   let count = 0;
   for (const [name, value] of readParts(bytes, boundary)) {
     if (++count > inbound.limits.valueLimit) break;
+    if (typeof value !== "string" || !fields.has(name)) countCostly();
     if (fields.get(name)?.push(value) === undefined) fields.set(name, [value]);
   }
   inbound.admitValues(count);
   return { fields, count };
+}
+
+/** A new name or a file costs far more time and memory than one more value does. */
+function costlyCounter({ limits: { valueLimit } }: Inbound): () => void {
+  const most = Math.max(1000, Math.floor(valueLimit / 100));
+  let count = 0;
+  return () => {
+    if (++count <= most) return;
+    throw new HttpError(
+      413,
+      `The form has more names and files than the ${most} that valueLimit allows`,
+    );
+  };
 }

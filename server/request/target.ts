@@ -58,7 +58,11 @@ export function percentDecode(text: string, place: string): string {
 }
 
 /** Reads `application/x-www-form-urlencoded` text, keeping every value of a repeated name. */
-export function parseQuery(query: string, source = "query"): Map<string, string[]> {
+export function parseQuery(
+  query: string,
+  source = "query",
+  onName?: () => void,
+): Map<string, string[]> {
   const fields = new Map<string, string[]>();
   for (const pair of query.replaceAll("+", " ").split("&")) {
     if (pair === "") continue;
@@ -67,8 +71,11 @@ export function parseQuery(query: string, source = "query"): Map<string, string[
     const place = `${source} field "${name.slice(0, 100)}"`;
     const value = mark === -1 ? "" : percentDecode(pair.slice(mark + 1), place);
     const values = fields.get(name);
-    if (values === undefined) fields.set(name, [value]);
-    else values.push(value);
+    if (values !== undefined) values.push(value);
+    else {
+      onName?.();
+      fields.set(name, [value]);
+    }
   }
   return fields;
 }

@@ -117,6 +117,14 @@ Deno.test("a broken form is a 400, another type a 415, and limits apply", async 
   assertEquals(await outcome(ask(server, "/", { method: "POST" })), "200 {}");
 });
 
+Deno.test("names and files have a lower limit than values", async () => {
+  const names = (count: number) => Array.from({ length: count }, (_, at) => at).join("&");
+  assertMatch(await outcome(postJson(echo(), "/", names(20_000), URLENCODED)), /^200/);
+  assertMatch(await outcome(postJson(echo(), "/", names(20_001), URLENCODED)), /^413 .*valueLimit/);
+  const files = `${part("name=a; filename=a", "").repeat(20_001)}--b--`;
+  assertMatch(await outcome(postJson(echo(), "/", files, MULTIPART)), /^413 .*valueLimit/);
+});
+
 const profile = ServerMechanism.post("/profile")
   .form(
     z.object({
