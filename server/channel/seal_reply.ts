@@ -1,12 +1,13 @@
 // Seals whatever was answered behind the channel.
 
-import { gather, statedLength, through } from "../../internal/streams.ts";
+import { gather, statedLength } from "../../internal/streams.ts";
 import { sealReply } from "../../internal/wire/channel/envelope.ts";
 import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
 import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
+import { freeingReply } from "../replies/spent.ts";
 import { isWhole, markWhole } from "../replies/whole.ts";
 
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
@@ -52,8 +53,10 @@ export async function sealResponse(
   // Unless it is told, nginx holds a stream back until its buffer is full.
   if (length === undefined) outer.push(["x-accel-buffering", "no"]);
   else outer.push(["content-length", String(sealedLength(length))]);
-  const frames = through(body, (source) => sealFrames(key, source, length));
-  return new Response(frames, { status, headers: outer });
+  return freeingReply(body, (source) => sealFrames(key, source, length), {
+    status,
+    headers: outer,
+  });
 }
 
 /** No `fetch` can decompress what is inside the seal, so that is done here. */

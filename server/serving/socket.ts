@@ -9,6 +9,7 @@ import { servedHere } from "../../internal/threads/listeners.ts";
 import { discardBody } from "../request/body.ts";
 import { problem, RETRY_SOON } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { goesToSocket } from "../replies/spent.ts";
 import { isWhole } from "../replies/whole.ts";
 import type { Connection } from "../request/request_context.ts";
 import { FEEDS, OpenFeeds } from "./feeds.ts";
@@ -114,7 +115,10 @@ export class Socket {
     }
     // An upgraded connection never completes; `shutdown()` closes it properly.
     if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
-    else info.completed.then(this.#leave, this.#leave);
+    else {
+      goesToSocket(response);
+      info.completed.then(this.#leave, this.#leave);
+    }
     return response;
   }
 

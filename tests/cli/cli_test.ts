@@ -238,5 +238,8 @@ shellTest("locate prints JSON", async () => {
 shellTest("the manual's first example runs", async () => {
   await using it = await workspace();
   const example = /```sh\n([^]*?)```/.exec(await Deno.readTextFile(pathOf("docs/cli.md")))![1]!;
-  assertEquals(await it.ok(`set -e\n${example.replaceAll("toolkit-zero", "tz")}`), 'Buy bolts\n{"user":7}');
+  assertEquals(
+    await it.ok(`set -e\n${example.replaceAll("toolkit-zero", "tz")}`),
+    'Buy bolts\n{"user":7}',
+  );
 });

@@ -4,7 +4,10 @@ import { assertBytes, type Bytes, concat, NO_BYTES } from "../../../veil/bytes.t
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.ts";
 import type { Pull } from "../../streams.ts";
 
+/** The most that a frame may hold. */
 const MAX_FRAME = 64 * 1024;
+/** The most that ours do. Larger ones leave more bytes for each run of the collector. */
+const FULL_FRAME = 32 * 1024;
 const SIZE_LENGTH = 4;
 const OVERHEAD = SIZE_LENGTH + TAG_LENGTH;
 const LAST = 0x80;
@@ -14,7 +17,7 @@ export class BrokenFrames extends Error {}
 
 /** The length on the wire of a body whose own length is known. */
 export function sealedLength(length: number): number {
-  return length + Math.ceil(length / MAX_FRAME) * OVERHEAD;
+  return length + Math.ceil(length / FULL_FRAME) * OVERHEAD;
 }
 
 /** The frames are written to the start of `space` if they fit there, and else to a new buffer. */
@@ -23,9 +26,9 @@ export function sealWhole(key: Uint8Array, body: Uint8Array, space?: Bytes): Byt
   const sealed = space && length <= space.length
     ? space.subarray(0, length)
     : new Uint8Array(length);
-  for (let count = 0, at = 0; at < body.length; at += MAX_FRAME) {
-    const isLast = at + MAX_FRAME >= body.length;
-    const piece = count === 0 && isLast ? body : body.subarray(at, at + MAX_FRAME);
+  for (let count = 0, at = 0; at < body.length; at += FULL_FRAME) {
+    const isLast = at + FULL_FRAME >= body.length;
+    const piece = count === 0 && isLast ? body : body.subarray(at, at + FULL_FRAME);
     const output = sealed.subarray(at + count * OVERHEAD, at + ++count * OVERHEAD + piece.length);
     writeFrame(key, count, piece, isLast, output);
   }
@@ -56,7 +59,7 @@ function inPieces(source: Pull): Pieces {
       if (chunk === undefined) return { piece: NO_BYTES, isLast: true };
       assertBytes(rest = chunk, "body's chunk");
     }
-    const piece = rest.subarray(0, MAX_FRAME);
+    const piece = rest.subarray(0, FULL_FRAME);
     rest = rest.subarray(piece.length);
     return { piece, isLast: false };
   };
@@ -64,13 +67,13 @@ function inPieces(source: Pull): Pieces {
 
 function inFullFrames(source: Pull, length: number): Pieces {
   const next = inPieces(source);
-  const buffer = new Uint8Array(Math.min(length, MAX_FRAME));
+  const buffer = new Uint8Array(Math.min(length, FULL_FRAME));
   let rest: Uint8Array = NO_BYTES;
   let left = length;
   const mismatch = (how: string): Error =>
     new TypeError(`Cannot send the body: it is ${how} than its stated length of ${length} bytes`);
   return async () => {
-    const piece = buffer.subarray(0, Math.min(left, MAX_FRAME));
+    const piece = buffer.subarray(0, Math.min(left, FULL_FRAME));
     for (let filled = 0; filled < piece.length;) {
       if (rest.length === 0) rest = (await next()).piece;
       if (rest.length === 0) throw mismatch("shorter");

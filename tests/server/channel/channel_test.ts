@@ -89,7 +89,7 @@ systemTest(
       ServerMechanism.get("/").onconnect(() => reply.text("hello")),
       ServerMechanism.delete("/").onconnect(() => reply.status(204)),
     ]);
-    for (const size of [1, 16_364, 16_365, 65_535, 65_536, 65_537, 131_072, 1_000_000]) {
+    for (const size of [1, 16_364, 16_365, 32_767, 32_768, 32_769, 131_072, 1_000_000]) {
       const lengths: unknown[] = [];
       const send = sealedFetch(KEY, {
         fetch: (request) =>
@@ -101,7 +101,7 @@ systemTest(
       const response = await send(url, { method: "PUT", body: new Blob([pattern(size)]) });
       assertEquals([response.headers.get("x-stated"), response.url], [`${size}`, url]);
       assertEquals((await response.bytes()).toHex(), pattern(size).toHex());
-      assertEquals(lengths, [`${size + 20 * Math.ceil(size / 65536)}`]);
+      assertEquals(lengths, [`${size + 20 * Math.ceil(size / 32768)}`]);
     }
     assertEquals((await it.client.head("/").response()).headers.get("content-length"), "5");
     assertEquals(await it.client.delete("/").send(), undefined);
@@ -351,4 +351,25 @@ Deno.test("a route that is written in place sees the caller's type, and still ne
   );
   // @ts-expect-error: nothing provides a caller.
   new zero.Server().mechanism(new zero.RouteGroup("/").mechanism(who));
+});
+
+systemTest("middleware that keeps a clone of a sealed stream keeps all of it", async () => {
+  const data = pattern(4_000_000);
+  let copy: Response | undefined;
+  await using running = serverWith(
+    ServerMechanism.get("/").onconnect(() =>
+      new Response(new Blob([data]).stream(), { headers: { "content-length": "4000000" } })
+    ),
+  )
+    .use(async (_, next) => {
+      const response = await next();
+      copy ??= response.clone();
+      return response;
+    })
+    .use(sealedChannel(KEY)).serveManaged({ port: 0 });
+  const call = builderFor(running).sealedChannel(KEY).build().get("/");
+  for (let round = 0; round < 2; round++) {
+    assertEquals((await call.send<Uint8Array>()).toHex(), data.toHex());
+  }
+  assertEquals((await copy!.bytes()).length, 4_000_000 + 123 * 20);
 });
