@@ -19,16 +19,20 @@ const encoder = /* @__PURE__ */ new TextEncoder();
 /** Up to this length a loop beats a call into the runtime. */
 const SHORT_TEXT = 64;
 
+/** Strings have so many inner forms that looking the method up on each would cost more than the loop. */
+const { charCodeAt } = String.prototype;
+
 /**
  * Writes text at an offset that has room for three bytes a character. Gives the offset after it, or
  * -1 for a lone surrogate.
  */
 export function writeUtf8(text: string, bytes: Uint8Array, at: number): number {
-  if (text.length > SHORT_TEXT) {
+  const { length } = text;
+  if (length > SHORT_TEXT) {
     return text.isWellFormed() ? at + encoder.encodeInto(text, bytes.subarray(at)).written : -1;
   }
-  for (let index = 0; index < text.length; index++) {
-    let code = text.charCodeAt(index);
+  for (let index = 0; index < length; index++) {
+    let code = charCodeAt.call(text, index);
     if (code < 0x80) {
       bytes[at++] = code;
       continue;

@@ -45,10 +45,10 @@ export async function values(): Promise<void> {
       ),
       ...value !== SMALL && {
         "@std/msgpack's decode alone": repeated(() => decode(plaintext), check),
-        "JSON.stringify and JSON.parse alone": repeated(
-          () => JSON.parse(JSON.stringify(value)),
-          check,
-        ),
+        "JSON through sealBytes, with no checks": repeated(() => {
+          const blob = sealBytes(new TextEncoder().encode(JSON.stringify(value)), KEY);
+          return JSON.parse(new TextDecoder().decode(openBytes(blob, KEY)));
+        }, check),
         jsonCodec: ours(jsonCodec),
         bincode: ours(ROWS),
       },

@@ -53,7 +53,8 @@ export class Writer {
 
   /** Writes a string, unless it would not be read back unchanged. Says whether it did. */
   string(value: string): boolean {
-    if (value.length <= LONG_STRING) return this.#shortString(value);
+    const units = value.length;
+    if (units <= LONG_STRING) return this.#shortString(value, units);
     if (!survivesUtf8(value)) return false;
     const encoded = new TextEncoder().encode(value);
     this.#stringHeader(encoded.length);
@@ -82,13 +83,13 @@ export class Writer {
   }
 
   /** Leaves room for the header that ASCII would need, and moves the text if it needs a longer one. */
-  #shortString(value: string): boolean {
-    if (value.charCodeAt(0) === 0xfeff) return false;
-    this.#reserve(3 + value.length * 3);
-    const from = this.length + stringHeaderLength(value.length);
-    const length = writeUtf8(value, this.bytes, from) - from;
-    if (length < 0) {
-      this.bytes.fill(0, from, from + value.length * 3);
+  #shortString(value: string, units: number): boolean {
+    this.#reserve(3 + units * 3);
+    const { bytes } = this;
+    const from = this.length + stringHeaderLength(units);
+    const length = writeUtf8(value, bytes, from) - from;
+    if (length < 0 || (length > units && bytes[from] === 0xef && !survivesUtf8(value))) {
+      bytes.fill(0, from, from + units * 3);
       return false;
     }
     const to = this.length + stringHeaderLength(length);
