@@ -20,13 +20,16 @@ export function readBigint(text: string): bigint | undefined {
 }
 
 const DATE =
-  /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
+  /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
 
-/** A day, or a time with its zone (RFC 3339). `Date` alone would turn 30 February into March. */
+/**
+ * A day, or a time with its zone (RFC 3339). Python and SQL put a space before the time, and
+ * `strftime` no colon in the zone. `Date` alone would turn 30 February into March.
+ */
 export function readDate(text: string): Date | undefined {
   const [, day, dayOfMonth] = DATE.exec(text) ?? [];
   if (day === undefined || new Date(day).getUTCDate() !== Number(dayOfMonth)) return undefined;
-  const date = new Date(text);
+  const date = new Date(text.replace(" ", "T").replace(/([+-]\d\d)(\d\d)$/, "$1:$2"));
   return Number.isNaN(date.getTime()) ? undefined : date;
 }
 

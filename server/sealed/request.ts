@@ -22,6 +22,7 @@ import { conform, narrowInteger } from "../../veil/schema/conform.ts";
 import { shapeOf } from "../../veil/schema/read_shape.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { gather } from "../../internal/streams.ts";
+import { FeedReply } from "../replies/feed.ts";
 import { copyOf } from "../replies/copy.ts";
 import type { Issues } from "../../veil/schema/standard.ts";
 import { DetailedError, type HttpError } from "../http_error.ts";
@@ -133,7 +134,8 @@ export class SealedRequest {
       const sealed = response.seal(this.#key, this.#replyData("body", status));
       return needsProof && this.#isHead ? this.#withProof(sealed) : sealed;
     }
-    if (!needsProof) return response;
+    // A feed is never empty, and the dispatcher must see it as it is.
+    if (!needsProof || (response instanceof FeedReply && !this.#isHead)) return response;
     if (this.#isHead || response.body === null) return this.#withProof(response);
     if (response.bodyUsed) return response;
     return gather(response.body).then((body) =>

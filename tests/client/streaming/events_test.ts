@@ -11,7 +11,8 @@ import {
   ServerMechanism,
   Target,
 } from "../../../mod.ts";
-import { testBothWays } from "../../support/both_ways.ts";
+import { setUp, testBothWays } from "../../support/both_ways.ts";
+import { systemTest } from "../../support/needs.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, KEY, textOf } from "../../support/data.ts";
 import { fuzz, orRefusal, soup } from "../../support/fuzz.ts";
@@ -234,3 +235,17 @@ Deno.test("the parser reads the same events however the bytes are split", () =>
       assertEquals(read(step), read(Infinity));
     },
   ));
+
+systemTest("a stop also ends a feed whose route has a sealed query", async () => {
+  const route = ServerMechanism.get("/").encryptedQuery(KEY).onconnect((value) =>
+    reply.events(async function* (signal) {
+      yield value;
+      await aborted(signal);
+    })
+  );
+  await using it = setUp(true).serve(route);
+  const events = it.client.get("/").encryptedQuery(7, KEY).events();
+  assertEquals((await events.next()).value, 7);
+  await it.running.stop({ timeout: 5000 });
+  await assertRejects(() => events.next(), ClientError, "stopped");
+});

@@ -76,3 +76,14 @@ Deno.test("a schema may be asynchronous", async () => {
   assertEquals(await outcome(postJson(server, "/async", "1")), "200 1");
   assertMatch(await outcome(postJson(server, "/async", "-1")), /^400/);
 });
+
+Deno.test("a time may be spelled as Python, SQL and strftime do, but needs its zone", async () => {
+  const server = serverWith(
+    ServerMechanism.post("/").json(z.date()).onconnect((at) => reply.json(at.getTime())),
+  );
+  const read = (text: string) => outcome(postJson(server, "/", JSON.stringify(text)));
+  for (const text of ["1970-01-01 01:00:01+01:00", "1970-01-01T01:30:01+0130"]) {
+    assertEquals(await read(text), "200 1000");
+  }
+  assertEquals((await read("1970-01-01 00:00:01")).slice(0, 3), "400");
+});
