@@ -80,6 +80,8 @@ export function requestIdOf(blob: Uint8Array): string {
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 
 export function toHex(bytes: Uint8Array): string {
+  const native = (bytes as { toHex?(): string }).toHex?.();
+  if (native !== undefined) return native;
   let text = "";
   for (let at = 0; at < bytes.length; at++) text += HEX[bytes[at]!];
   return text;

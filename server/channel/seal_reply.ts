@@ -22,11 +22,11 @@ export async function sealResponse(
 ): Promise<Response> {
   const outer: [string, string][] = [["cache-control", "no-store"]];
   const headers = new Map<string, string>();
-  for (const [name, value] of trueHeaders(response)) {
+  trueHeaders(response).forEach((value, name) => {
     // Browsers keep cookies, and connections close, only by what they can see.
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
     else if (name !== "transfer-encoding") headers.set(name, value);
-  }
+  });
   let body: Bytes | ReadableStream<Bytes> = NO_BYTES;
   let length: number | undefined = 0;
   if (isHead) {
@@ -45,18 +45,21 @@ export async function sealResponse(
   if (length === 0 && !(body instanceof Uint8Array)) length = undefined;
   const { key, header } = sealReply(keys, status, { length, headers });
   outer.push([CHANNEL_HEADER, header]);
-  if (length === 0) return markWhole(new Response(null, { status, headers: outer }));
-  outer.push(["content-type", SEALED_TYPE]);
+  if (length !== 0) outer.push(["content-type", SEALED_TYPE]);
+  let sealed: Response;
   if (body instanceof Uint8Array) {
-    return markWhole(new Response(sealWhole(key, body, scratch), { status, headers: outer }));
+    sealed = markWhole(
+      new Response(length === 0 ? null : sealWhole(key, body, scratch), { status }),
+    );
+  } else {
+    // Unless it is told, nginx holds a stream back until its buffer is full.
+    if (length === undefined) outer.push(["x-accel-buffering", "no"]);
+    else outer.push(["content-length", String(sealedLength(length))]);
+    sealed = freeingReply(body, (source) => sealFrames(key, source, length), { status });
   }
-  // Unless it is told, nginx holds a stream back until its buffer is full.
-  if (length === undefined) outer.push(["x-accel-buffering", "no"]);
-  else outer.push(["content-length", String(sealedLength(length))]);
-  return freeingReply(body, (source) => sealFrames(key, source, length), {
-    status,
-    headers: outer,
-  });
+  // Deno takes twice as long over headers that are given to the constructor.
+  for (const [name, value] of outer) sealed.headers.append(name, value);
+  return sealed;
 }
 
 /** No `fetch` can decompress what is inside the seal, so that is done here. */
