@@ -8,8 +8,8 @@ import {
   type Unsayable,
 } from "../../veil/schema/json_schema.ts";
 import { shapeOf } from "../../veil/schema/read_shape.ts";
-import type { Option, Shape } from "../../veil/schema/shape.ts";
 import type { Schema } from "../../veil/schema/standard.ts";
+import { anyOf, describeShape, optionSchema } from "./from_shape.ts";
 
 const HOME = "#/components/schemas/";
 
@@ -47,9 +47,15 @@ export class Components {
     this.schemas = schemas;
   }
 
-  /** The schema as it stands in the document. It is `{}` if its library cannot describe it. */
+  /** The schema as it stands in the document. It is `{}` if nothing can describe it. */
   add(schema: Schema | undefined, side: "input" | "output"): JsonSchema {
-    const root = toJsonSchema(schema, side, LIBRARY_OPTIONS) ?? {};
+    const root = toJsonSchema(schema, side, LIBRARY_OPTIONS);
+    if (root !== undefined) return this.#link(root);
+    // A shape says what a schema takes. What it gives may be of any other type.
+    return schema && side === "input" ? this.#link(describeShape(shapeOf(schema))) : {};
+  }
+
+  #link(root: JsonSchema): JsonSchema {
     const place = (reference: string): string => this.#place(root, reference, place);
     const references = new Set<string>();
     for (const node of [root, ...Object.values(root.$defs ?? {})]) {
@@ -70,7 +76,9 @@ export class Components {
     return new Map(Array.from(names, (name) => {
       const shapes = objects.map(({ fields }) => fields.get(name));
       const found = this.#property(described, name, new Set());
-      const all = found.length > 0 ? found : shapes.flatMap((one) => one ? [shapeSchema(one)] : []);
+      const all = found.length > 0
+        ? found
+        : shapes.flatMap((one) => one ? [this.#link(describeShape(one))] : []);
       const required = objects.length === 0
         ? described.required?.includes(name) === true
         : shapes.every((shape) => shape && !shape.has("absent"));
@@ -135,38 +143,4 @@ function relinked(schema: JsonSchema, replace: (reference: string) => string): J
       ];
     }),
   );
-}
-
-function anyOf(schemas: JsonSchema[]): JsonSchema {
-  const distinct = [...new Map(schemas.map((one) => [JSON.stringify(one), one])).values()];
-  return distinct.length > 1 ? { anyOf: distinct } : distinct[0] ?? {};
-}
-
-/** The types of a field, for a library that has no JSON Schema. */
-function shapeSchema(shape: Shape, isItem = false): JsonSchema {
-  if (shape.isUnknown) return {};
-  return anyOf(shape.options.flatMap((option): JsonSchema[] => {
-    if (option.kind !== "list") return [optionSchema(option)].filter((one) => one !== undefined);
-    const items = option.rest && !isItem ? shapeSchema(option.rest, true) : {};
-    return [{ type: "array", items }];
-  }));
-}
-
-function optionSchema(option: Option): JsonSchema | undefined {
-  switch (option.kind) {
-    case "string":
-    case "number":
-    case "boolean":
-      return { type: option.kind };
-    case "date":
-      return { type: "string", format: "date-time" };
-    case "bigint":
-      return { type: ["integer", "string"], pattern: "^-?\\d+$" };
-    case "file":
-      return { type: "string", format: "binary" };
-    case "literal":
-      return { const: typeof option.value === "bigint" ? String(option.value) : option.value };
-    default:
-      return undefined;
-  }
 }

@@ -57,8 +57,8 @@ const CHANNEL_SCHEME = {
 };
 
 /**
- * Describes a server's routes. Schemas appear where their library offers Standard JSON Schema;
- * sealed bodies and queries appear as opaque bytes.
+ * Describes a server's routes. Schemas appear in full where their library offers Standard JSON
+ * Schema. Sealed bodies and queries appear as opaque bytes.
  */
 export function openApi(
   server: { readonly routes: readonly Route[] },

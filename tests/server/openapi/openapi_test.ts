@@ -47,7 +47,8 @@ Deno.test("parameters, summaries and schemas are described", () => {
   assertEquals(responses["2XX"].content["application/json"].schema.required, ["id"]);
   assertEquals(paths["/items/{id}"].get.parameters[0].schema.pattern, "^(?:\\d+)$");
   const body = (path: string) => paths[path].post.requestBody.content["application/json"].schema;
-  assertEquals([body("/ark").properties.n, body("/valibot")], [{ type: "number" }, {}]);
+  assertEquals(body("/ark").properties.n, { type: "number" });
+  assertEquals(body("/valibot").properties.n, { type: "number" });
 });
 
 Deno.test("sealed routes are opaque", () => {
