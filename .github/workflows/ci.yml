@@ -36,6 +36,11 @@ jobs:
       # Only Linux must have Redis, nginx and Chromium; elsewhere their tests are skipped if absent.
       - run: CI=${{ runner.os == 'Linux' }} deno test --allow-all --doc
       - run: deno publish --dry-run
+      # The run above had the oldest Node that is supported.
+      - uses: actions/setup-node@v4
+        with:
+          node-version: latest
+      - run: deno test --allow-all tests/package/runtimes_test.ts
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
