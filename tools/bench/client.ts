@@ -1,9 +1,11 @@
 import { assertEquals } from "@std/assert";
 import ky from "ky";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
+import { asBlob } from "../../client/streaming/body_init.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";
+import { channelWork } from "./servers/ciphers.ts";
 import { KEY, SMALL } from "./work.ts";
 
 const DURATION = 700;
@@ -56,6 +58,7 @@ export async function client(): Promise<void> {
 export async function roundTrip(): Promise<void> {
   await using ourServer = await startContender("ours");
   await using hono = await startContender("hono");
+  await using bare = await startContender("bare", { FLOOR: "channel" });
   const ours = new ClientBuilder(Target.Localhost(ourServer.port)).sealedChannel(KEY, {
     caller: "pump-7",
   }).build();
@@ -71,11 +74,18 @@ export async function roundTrip(): Promise<void> {
     const one = repeated(call, (value) => assertEquals(value, SMALL), 1000);
     return (await Promise.all(Array.from({ length: 16 }, one))).reduce((sum, rate) => sum + rate);
   };
-  report(
-    "Sealed echo as a round trip, 16 at a time",
-    await interleave({
-      "the channel": sixteen(() => ours.post("/channel").json(SMALL).send()),
-      "fetch, Hono and jose": sixteen(theirs),
-    }),
-  );
+  const floor = (): Promise<unknown> =>
+    withTimeout(`http://127.0.0.1:${bare.port}/floor`, {
+      method: "POST",
+      headers: { "veil-channel": channelWork() },
+      body: asBlob(JSON.stringify(SMALL)),
+    });
+  const rates = await interleave({
+    "the channel": sixteen(() => ours.post("/channel").json(SMALL).send()),
+    "fetch, Hono and jose": sixteen(theirs),
+    "the floor of the channel": sixteen(floor),
+  });
+  for (const name of ["the channel", "the floor of the channel"]) {
+    report("Sealed echo as a round trip, 16 at a time", rates, [name, "fetch, Hono and jose"]);
+  }
 }

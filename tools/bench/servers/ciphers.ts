@@ -14,17 +14,25 @@ const [nonce, salt, digest, text, sealed] = [12, 32, 32, 58, 74].map((size) =>
 const keyed = hmac.create(sha256, KEY);
 const work = keyed.clone();
 
+function encrypt(times: number): void {
+  crypto.getRandomValues(salt!);
+  for (; times > 0; times--) chacha20poly1305(KEY, nonce!).encrypt(text!, sealed);
+}
+
+/** What either end of the channel must do for one exchange. Gives a header to send. */
+export function channelWork(): string {
+  encrypt(4);
+  for (let count = 3; count > 0; count--) keyed._cloneInto(work).update(salt!).digestInto(digest!);
+  return sealed!.toBase64();
+}
+
 export async function echo(request: Request): Promise<Response> {
   request.headers.get("content-length");
-  const value = JSON.parse(decoder.decode(await request.bytes()));
-  crypto.getRandomValues(salt!);
-  for (let count = isChannel ? 4 : 2; count > 0; count--) {
-    chacha20poly1305(KEY, nonce!).encrypt(text!, sealed);
+  const response = Response.json(JSON.parse(decoder.decode(await request.bytes())));
+  if (!isChannel) encrypt(2);
+  else {
+    response.headers.set("veil-channel", channelWork());
+    response.headers.set("cache-control", "no-store");
   }
-  if (!isChannel) return Response.json(value);
-  for (let count = 3; count > 0; count--) keyed._cloneInto(work).update(salt!).digestInto(digest!);
-  const response = Response.json(value);
-  response.headers.set("veil-channel", sealed!.toBase64());
-  response.headers.set("cache-control", "no-store");
   return response;
 }
