@@ -1,6 +1,7 @@
 // What the client and the server must agree on to bind sealed messages; see docs/format.md.
 
 import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex } from "@noble/hashes/utils.js";
 import { nonceOf } from "../../veil/blob.ts";
 import { toBase64Url } from "../../veil/bytes.ts";
 
@@ -74,15 +75,5 @@ export function replyData(
 
 /** Names a request by the nonce of its sealed body or, if it has none, of its sealed query. */
 export function requestIdOf(blob: Uint8Array): string {
-  return toHex(nonceOf(blob));
-}
-
-const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
-
-export function toHex(bytes: Uint8Array): string {
-  const native = (bytes as { toHex?(): string }).toHex?.();
-  if (native !== undefined) return native;
-  let text = "";
-  for (let at = 0; at < bytes.length; at++) text += HEX[bytes[at]!];
-  return text;
+  return bytesToHex(nonceOf(blob));
 }

@@ -1,6 +1,6 @@
 import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex } from "@noble/hashes/utils.js";
 import { checkCount } from "../../internal/limits.ts";
-import { toHex } from "../../internal/wire/exchange.ts";
 import { assertOptions } from "../../veil/options.ts";
 import { IdTable } from "./id_table.ts";
 
@@ -59,7 +59,9 @@ export class MemoryReplayStore implements ReplayStore {
     let expired = 0;
     while ((this.#batches[0]?.expiresAt ?? now) < now) expired += this.#batches.shift()!.count;
     if (expired > 0) this.#ids.dropOldest(expired);
-    const hex = /^[\da-f]{24}$/.test(id) ? id : toHex(sha256(encoder.encode(JSON.stringify(id))));
+    const hex = /^[\da-f]{24}$/.test(id)
+      ? id
+      : bytesToHex(sha256(encoder.encode(JSON.stringify(id))));
     const [a, b, c] = [wordAt(hex, 0), wordAt(hex, 8), wordAt(hex, 16)];
     if (this.#ids.has(a, b, c)) return false;
     if (this.#ids.length >= this.#capacity) {

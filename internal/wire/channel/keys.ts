@@ -3,8 +3,8 @@
 import { extract } from "@noble/hashes/hkdf.js";
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex } from "@noble/hashes/utils.js";
 import { KEY_LENGTH } from "../../../veil/key.ts";
-import { toHex } from "../exchange.ts";
 import { latin1 } from "./latin1.ts";
 import { allot } from "./slab.ts";
 
@@ -44,7 +44,7 @@ export class ExchangeKeys {
 
   /** What a replay store records. */
   get id(): string {
-    return toHex(this.#material.subarray(KEY_LENGTH, KEY_LENGTH + ID_LENGTH));
+    return bytesToHex(this.#material.subarray(KEY_LENGTH, KEY_LENGTH + ID_LENGTH));
   }
 
   reply(serverNonce: Uint8Array): Uint8Array {
