@@ -1,5 +1,5 @@
-import { typeName } from "../veil/bytes.ts";
 import { checkCount, checkDuration } from "../internal/limits.ts";
+import { typeName } from "../schema/type_name.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { Channel, type ChannelOptions } from "./channel/exchange.ts";
 import { type ClientSettings, defaultSettings, withHeaders } from "./call.ts";

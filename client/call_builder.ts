@@ -2,14 +2,10 @@
 
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { checkCount, checkDuration } from "../internal/limits.ts";
-import { type Bytes, typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
+import type { Bytes } from "../veil/bytes.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import {
-  assertSchema,
-  describePlaces,
-  type Schema,
-  validateSync,
-} from "../veil/schema/standard.ts";
+import { assertSchema, describePlaces, type Schema, validateSync } from "../schema/standard.ts";
 import { checkCodec } from "../veil/codec.ts";
 import { assertOptions } from "../veil/options.ts";
 import {

@@ -1,4 +1,4 @@
-import { typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
 import { type ClientSettings, defaultSettings } from "./call.ts";
 import type { Contract, ContractOf, Found, Known, Needed } from "./inference.ts";
 import { CallBuilder } from "./call_builder.ts";

@@ -1,6 +1,7 @@
 // Writes a form as a browser would, except that line breaks stay as they are.
 
-import { typeName, utf8 } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
+import { utf8 } from "../veil/bytes.ts";
 import type { RawPart } from "./streaming/upload.ts";
 import { fieldsOf, spell } from "./url.ts";
 

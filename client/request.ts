@@ -1,5 +1,5 @@
 import type { SerializationKey } from "../veil/key.ts";
-import type { Schema } from "../veil/schema/standard.ts";
+import type { Schema } from "../schema/standard.ts";
 import type { CodecOptions, Progress } from "./call.ts";
 import type { Contract, Giving, Ready } from "./inference.ts";
 import type { EventOf, Settled } from "./results.ts";

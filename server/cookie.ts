@@ -1,14 +1,9 @@
 import { type Cookie, getCookies, setCookie } from "@std/http/cookie";
-import { typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
 import { SerializationError } from "../veil/error.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertOptions, assertType } from "../veil/options.ts";
-import {
-  assertSchema,
-  describePlaces,
-  type Schema,
-  validateSync,
-} from "../veil/schema/standard.ts";
+import { assertSchema, describePlaces, type Schema, validateSync } from "../schema/standard.ts";
 import { openToken, sealToken } from "../veil/seal.ts";
 
 /** Options of {@linkcode sealedCookie}. */

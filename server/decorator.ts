@@ -1,6 +1,6 @@
 import type { Codec } from "../veil/codec.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import type { Schema } from "../veil/schema/standard.ts";
+import type { Schema } from "../schema/standard.ts";
 import type { Context } from "./context.ts";
 import type { Method, Params } from "../internal/wire/endpoint.ts";
 import { type SealedOptions, ServerMechanism } from "./mechanism.ts";

@@ -1,4 +1,4 @@
-import { typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
 import { decoratedRoutes } from "./decorator.ts";
 import type { Endpoint } from "../internal/wire/endpoint.ts";
 import {

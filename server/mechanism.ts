@@ -1,8 +1,8 @@
-import { typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
 import { checkCodec, type Codec } from "../veil/codec.ts";
 import { checkCount } from "../internal/limits.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, isSchema, type Schema } from "../veil/schema/standard.ts";
+import { assertSchema, isSchema, type Schema } from "../schema/standard.ts";
 import { assertOptions, assertType } from "../veil/options.ts";
 import type { Context } from "./context.ts";
 import type { Input } from "./input/declared.ts";

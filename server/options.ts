@@ -3,8 +3,8 @@ import { assertOptions, assertType } from "../veil/options.ts";
 import { Budget } from "./request/budget.ts";
 import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
-import type { RefusalReason, SealedPolicy } from "./sealed/policy.ts";
-import { type ReplayOptions, replaySettings } from "./sealed/replay.ts";
+import type { RefusalReason, SealedPolicy } from "./admission/policy.ts";
+import { type ReplayOptions, replaySettings } from "./admission/replay.ts";
 import { normalizePath } from "./request/target.ts";
 
 /** Options of a server. */

@@ -1,4 +1,4 @@
-import { typeName } from "../veil/bytes.ts";
+import { typeName } from "../schema/type_name.ts";
 import type { Codec } from "../veil/codec.ts";
 import { assertOptions } from "../veil/options.ts";
 import type { JsonCodec } from "../veil/json/codec.ts";

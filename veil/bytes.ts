@@ -1,4 +1,5 @@
 import { decodeBase64Url, encodeBase64Url } from "@std/encoding/base64url";
+import { typeName } from "../schema/type_name.ts";
 
 /** Bytes over a plain `ArrayBuffer`, which is what `fetch` and `Response` accept. */
 export type Bytes = Uint8Array<ArrayBuffer>;
@@ -34,13 +35,6 @@ export function textOrBytes(value: string | Uint8Array, name: string): Uint8Arra
   throw new TypeError(
     `Cannot use the ${name}: expected a string or a Uint8Array, got ${typeName(value)}`,
   );
-}
-
-/** Names a value's type for an error message, without showing the value. */
-export function typeName(value: unknown): string {
-  if (value === null) return "null";
-  if (typeof value !== "object") return typeof value;
-  return Object.getPrototypeOf(value)?.constructor?.name || "object";
 }
 
 export function concat(chunks: readonly Uint8Array[]): Bytes {

@@ -1,6 +1,7 @@
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { type Bytes, toBase64Url, typeName, utf8 } from "./bytes.ts";
+import { typeName } from "../schema/type_name.ts";
+import { type Bytes, toBase64Url, utf8 } from "./bytes.ts";
 import { borrowKeyring, KEY_LENGTH, type SerializationKey } from "./key.ts";
 
 const MAX_CALLER_BYTES = 255;

@@ -1,5 +1,6 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { isBytes, toBase64Url, typeName, utf8 } from "./bytes.ts";
+import { typeName } from "../schema/type_name.ts";
+import { isBytes, toBase64Url, utf8 } from "./bytes.ts";
 
 /**
  * A string (the cipher key is its SHA-256), 32 raw bytes, or an array of those.

@@ -1,4 +1,5 @@
-import { isBytes, typeName } from "./bytes.ts";
+import { typeName } from "../schema/type_name.ts";
+import { isBytes } from "./bytes.ts";
 
 /** Refuses a value that stands where an object of options should, and would be ignored there. */
 export function assertOptions(options: unknown, example: string): void {

@@ -1,5 +1,5 @@
 import { SerializationError } from "./error.ts";
-import { formatPath } from "./path.ts";
+import { formatPath } from "../schema/path.ts";
 
 /** Thrown at a part of a value that cannot be sealed. It gathers its path on the way up. */
 export class Refusal {

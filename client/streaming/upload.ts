@@ -1,7 +1,8 @@
 // The bodies that `.body()` takes.
 
 import { pulled, through } from "../../internal/streams.ts";
-import { assertBytes, type Bytes, isBytes, NO_BYTES, typeName, utf8 } from "../../veil/bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
+import { assertBytes, type Bytes, isBytes, NO_BYTES, utf8 } from "../../veil/bytes.ts";
 import type { Upload } from "../message.ts";
 
 /**

@@ -11,7 +11,7 @@ import {
   type SerializationKey,
 } from "../../veil/key.ts";
 import { fromUtf8 } from "../../veil/text.ts";
-import type { Gate } from "../sealed/gate.ts";
+import type { Gate } from "../admission/gate.ts";
 
 /**
  * Gives a caller's key, its keys during a rotation, or `undefined` to refuse it. It is asked on

@@ -13,7 +13,7 @@ import type { HttpError } from "../http_error.ts";
 import { BodyReader, SMALL_BODY } from "../request/body.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
-import type { Gate } from "../sealed/gate.ts";
+import type { Gate } from "../admission/gate.ts";
 import { OpenedHeaders } from "./headers.ts";
 
 export class OpenedRequest implements Source {

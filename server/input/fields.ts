@@ -1,9 +1,9 @@
 // Turns the fields of a query or a form into a value, by what the schema declares, and checks it.
 
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { shapeOf } from "../../veil/schema/read_shape.ts";
-import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../veil/schema/shape.ts";
-import { issueKeys, type Issues, type Schema } from "../../veil/schema/standard.ts";
+import { shapeOf } from "../../schema/read_shape.ts";
+import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../schema/shape.ts";
+import { issueKeys, type Issues, type Schema } from "../../schema/standard.ts";
 import { ABSENT, asSent, type Dialect, QUERY, type Readings } from "./readings.ts";
 import { validate, type Validation } from "./validate.ts";
 

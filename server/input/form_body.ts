@@ -1,6 +1,6 @@
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 import type { Bytes } from "../../veil/bytes.ts";
-import type { Schema } from "../../veil/schema/standard.ts";
+import type { Schema } from "../../schema/standard.ts";
 import { fromUtf8 } from "../../veil/text.ts";
 import { HttpError } from "../http_error.ts";
 import type { Inbound } from "../request/inbound.ts";

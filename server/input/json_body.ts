@@ -1,10 +1,10 @@
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
 import { parseJson } from "../../veil/json/parse.ts";
-import { conform } from "../../veil/schema/conform.ts";
-import { shapeOf } from "../../veil/schema/read_shape.ts";
-import { mayContain, type Option } from "../../veil/schema/shape.ts";
-import type { Schema } from "../../veil/schema/standard.ts";
+import { conform } from "../../schema/conform.ts";
+import { shapeOf } from "../../schema/read_shape.ts";
+import { mayContain, type Option } from "../../schema/shape.ts";
+import type { Schema } from "../../schema/standard.ts";
 import { HttpError } from "../http_error.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { declaredLength, type Source } from "../request/source.ts";

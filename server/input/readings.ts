@@ -1,6 +1,6 @@
 // What one field of a query or a form can be, by what its schema declares.
 
-import { type ListOption, type Option, partOf, type Shape } from "../../veil/schema/shape.ts";
+import { type ListOption, type Option, partOf, type Shape } from "../../schema/shape.ts";
 import { readBigint, readBoolean, readDate, readNumber } from "./text.ts";
 
 export interface Field<Value = string> {

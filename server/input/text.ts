@@ -1,7 +1,7 @@
 // How text spells a value. Each reader gives `undefined` for text that does not spell it exactly.
 
 import { losesPrecision } from "../../veil/json/parse.ts";
-import { type Convert, declares } from "../../veil/schema/conform.ts";
+import { type Convert, declares } from "../../schema/conform.ts";
 
 export function readNumber(text: string): number | undefined {
   const isDecimal = /^-?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i.test(text);

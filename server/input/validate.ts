@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { formatPath } from "../../veil/path.ts";
-import { issueKeys, type Issues, MAX_ISSUES } from "../../veil/schema/standard.ts";
+import { formatPath } from "../../schema/path.ts";
+import { issueKeys, type Issues, MAX_ISSUES } from "../../schema/standard.ts";
 import { DetailedError, HttpError } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 

@@ -1,4 +1,4 @@
-import { typeName } from "../../veil/bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
 import type { Context } from "../context.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";

@@ -6,9 +6,9 @@ import {
   resolve,
   toJsonSchema,
   type Unsayable,
-} from "../../veil/schema/json_schema.ts";
-import { shapeOf } from "../../veil/schema/read_shape.ts";
-import type { Schema } from "../../veil/schema/standard.ts";
+} from "../../schema/json_schema.ts";
+import { shapeOf } from "../../schema/read_shape.ts";
+import type { Schema } from "../../schema/standard.ts";
 import { anyOf, describeShape, optionSchema } from "./from_shape.ts";
 
 const HOME = "#/components/schemas/";

@@ -1,6 +1,6 @@
-import type { JsonSchema } from "../../veil/schema/json_schema.ts";
-import { shapeOf } from "../../veil/schema/read_shape.ts";
-import { mayContain } from "../../veil/schema/shape.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
+import { shapeOf } from "../../schema/read_shape.ts";
+import { mayContain } from "../../schema/shape.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
 import { serverMiddleware } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";

@@ -7,7 +7,7 @@ import {
 import { after, checkDuration } from "../../internal/limits.ts";
 import { pulled } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
-import { typeName } from "../../veil/bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
 import { assertJson } from "../../veil/json/write.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 

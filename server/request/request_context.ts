@@ -1,5 +1,5 @@
 import type { Context } from "../context.ts";
-import type { SealedPolicy } from "../sealed/policy.ts";
+import type { SealedPolicy } from "../admission/policy.ts";
 import type { Feed } from "../replies/feed.ts";
 import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
 import type { Inbound } from "./inbound.ts";

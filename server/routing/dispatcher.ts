@@ -1,6 +1,6 @@
 // Takes a request through routing, middleware and the handler, and always gives a reply.
 
-import { typeName } from "../../veil/bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
 import { type BodyRules, Inbound } from "../request/inbound.ts";
 import { type Connection, RequestContext } from "../request/request_context.ts";
 import { HttpError, problem, problemFor } from "../http_error.ts";

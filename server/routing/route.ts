@@ -1,5 +1,5 @@
 import type { Inputs } from "../input/declared.ts";
-import type { Schema } from "../../veil/schema/standard.ts";
+import type { Schema } from "../../schema/standard.ts";
 import type { Endpoint, Method } from "../../internal/wire/endpoint.ts";
 import type { AnyMiddleware } from "../middleware/middleware.ts";
 import { PathPattern } from "./path_pattern.ts";

@@ -1,5 +1,5 @@
-import { typeName } from "../../veil/bytes.ts";
 import { checkDuration } from "../../internal/limits.ts";
+import { typeName } from "../../schema/type_name.ts";
 import { assertOptions } from "../../veil/options.ts";
 import { type Address, Socket } from "./socket.ts";
 

@@ -29,13 +29,13 @@ async function loadedBy(entry: string) {
 }
 
 systemTest("each entry point loads only what lies below it", async () => {
-  const veil = ["npm:/@noble/ciphers", "npm:/@noble/hashes", "veil"];
+  const veil = ["npm:/@noble/ciphers", "npm:/@noble/hashes", "schema", "veil"];
   assertEquals(await loadedBy("veil/mod.ts"), veil);
   assertEquals(await loadedBy("client/mod.ts"), ["client", "internal", ...veil]);
   assertEquals(await loadedBy("server/mod.ts"), [...veil, "server", "internal"].sort());
   assertEquals(
     await loadedBy("location/mod.ts"),
-    ["internal", "location", "npm:/@noble/hashes", "veil"],
+    ["internal", "location", "npm:/@noble/hashes", "schema", "veil"],
   );
 });
 

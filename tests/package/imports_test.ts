@@ -11,6 +11,7 @@ type Graph = Map<string, string[]>;
 
 /** A folder may import itself, and those of a lower level. */
 const LEVELS: Record<string, number> = {
+  schema: -1,
   veil: 0,
   internal: 1,
   server: 2,

@@ -70,7 +70,7 @@ systemTest(
     for (const file of Object.keys(manifest)) {
       assertMatch(
         file,
-        /^\/((veil|internal|server|client|location|cli)\/.*\.ts|mod\.ts|socket\.ts|deno\.json|README\.md|LICENSE)$/,
+        /^\/((schema|veil|internal|server|client|location|cli)\/.*\.ts|mod\.ts|socket\.ts|deno\.json|README\.md|LICENSE)$/,
       );
     }
     assertMatch(

@@ -1,4 +1,4 @@
-import { typeName } from "../bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
 import type { Codec } from "../codec.ts";
 import { malformed } from "../error.ts";
 import { Refusal } from "../refusal.ts";

@@ -1,4 +1,5 @@
-import { assertBytes, typeName } from "../bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
+import { assertBytes } from "../bytes.ts";
 import { type Codec, limitedCodec } from "../codec.ts";
 import { Refusal } from "../refusal.ts";
 import { Reader } from "./reader.ts";

@@ -1,5 +1,5 @@
+import { typeName } from "../../schema/type_name.ts";
 import { builtInPrototype } from "../built_in.ts";
-import { typeName } from "../bytes.ts";
 import { limitedCodec, type ValueLimit } from "../codec.ts";
 import { MAX_DEPTH } from "../depth.ts";
 import { malformed } from "../error.ts";

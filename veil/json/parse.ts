@@ -1,7 +1,7 @@
 // Reads JSON without its silent changes.
 
 import { MAX_DEPTH } from "../depth.ts";
-import { formatPath } from "../path.ts";
+import { formatPath } from "../../schema/path.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;

@@ -1,8 +1,8 @@
 // Writes JSON without its silent changes.
 
-import { typeName } from "../bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
 import { MAX_DEPTH } from "../depth.ts";
-import { formatPath } from "../path.ts";
+import { formatPath } from "../../schema/path.ts";
 
 interface Fault {
   reason: string;

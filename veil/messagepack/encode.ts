@@ -1,6 +1,7 @@
 // One walk both checks a value and writes it.
 
-import { isBytes, typeName } from "../bytes.ts";
+import { typeName } from "../../schema/type_name.ts";
+import { isBytes } from "../bytes.ts";
 
 import { builtInPrototype } from "../built_in.ts";
 import { Refusal, refuseSymbolKeys } from "../refusal.ts";

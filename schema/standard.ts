@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { typeName } from "../bytes.ts";
-import { formatPath } from "../path.ts";
+import { formatPath } from "./path.ts";
+import { typeName } from "./type_name.ts";
 
 /**
  * Any Standard Schema, such as Zod's, Valibot's or ArkType's.
