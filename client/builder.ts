@@ -1,9 +1,9 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
 import { typeName } from "../schema/type_name.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import { Channel, type ChannelOptions } from "./channel/exchange.ts";
-import { type ClientSettings, defaultSettings, withHeaders } from "./call.ts";
-import { builtSettings, Client } from "./client.ts";
+import { channel, type ChannelOptions } from "./layers/channel.ts";
+import { type ClientSettings, defaultSettings, withHeaders } from "./call/call.ts";
+import { Client, SETTINGS } from "./client.ts";
 import type { Target } from "./target.ts";
 
 /** Makes a {@linkcode Client} with other settings. It is immutable. */
@@ -20,7 +20,7 @@ export class ClientBuilder<Server = unknown> {
    * the middleware `sealedChannel`. Of an array of keys, the first is used.
    */
   sealedChannel(key: SerializationKey, options?: ChannelOptions): ClientBuilder<Server> {
-    return this.#with({ channel: new Channel(key, options) });
+    return this.#with({ channel: channel(key, options) });
   }
 
   /** Limits each call, with its body and retries, in ms: 30,000 by default, `Infinity` for none. */
@@ -62,8 +62,7 @@ export class ClientBuilder<Server = unknown> {
 
   /** Gives the client. */
   build(): Client<Server> {
-    const target = { url: this.#settings.base };
-    builtSettings.set(target, this.#settings);
+    const target = { url: this.#settings.base, [SETTINGS]: this.#settings };
     return new Client<Server>(target);
   }
 

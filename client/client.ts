@@ -1,7 +1,7 @@
 import { typeName } from "../schema/type_name.ts";
-import { type ClientSettings, defaultSettings } from "./call.ts";
-import type { Contract, ContractOf, Found, Known, Needed } from "./inference.ts";
-import { CallBuilder } from "./call_builder.ts";
+import { type ClientSettings, defaultSettings } from "./call/call.ts";
+import type { Contract, ContractOf, Found, Known, Needed } from "./types/inference.ts";
+import { CallBuilder } from "./call/call_builder.ts";
 import type { RequestBuilder } from "./request.ts";
 import type { Target } from "./target.ts";
 
@@ -19,7 +19,7 @@ export type BuilderFor<One, Verb> = RequestBuilder<
 >;
 
 /** A `ClientBuilder` hands its settings over by the target that it gives to the constructor. */
-export const builtSettings: WeakMap<Target, ClientSettings> = new WeakMap();
+export const SETTINGS: unique symbol = Symbol("settings");
 
 /**
  * Calls a server. With `new Client<typeof server>(target)`, paths, parameters, bodies, queries
@@ -30,7 +30,7 @@ export class Client<Server = unknown> {
 
   /** Creates a client with the default settings; `ClientBuilder` makes others. */
   constructor(target: Target) {
-    this.#settings = builtSettings.get(target) ?? defaultSettings(target);
+    this.#settings = Object(target)[SETTINGS] ?? defaultSettings(target);
   }
 
   // The methods infer the server from `this`. If they named `Server`, the checker would copy

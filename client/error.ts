@@ -48,6 +48,38 @@ export class ClientError extends Error {
   }
 }
 
+/** A failure that another attempt would meet again. */
+export class FinalError extends ClientError {}
+
+export function errorOf(
+  { failedTo }: { failedTo: string },
+  kind: ClientErrorKind,
+  reason: string,
+  options?: ConstructorParameters<typeof ClientError>[2],
+): ClientError {
+  return new ClientError(kind, `${failedTo}: ${reason}`, options);
+}
+
+/** The error for a connection that failed. The URL is left out, as its query may be private. */
+export function broken(
+  { failedTo }: { failedTo: string },
+  cause: unknown,
+  isFinal = false,
+): ClientError {
+  if (cause instanceof ClientError) return cause;
+  // "fetch failed" says nothing; its cause does.
+  const root = cause instanceof Error && cause.cause instanceof Error ? cause.cause : cause;
+  const reason = root instanceof Error
+    ? root.message.replace(/ for (?:url \(http\S*\)|http\S* \(\S*\))/, "")
+    : "the connection failed";
+  const Kind = isFinal || Object(cause).name === "NotCapable" ? FinalError : ClientError;
+  return new Kind("transport", `${failedTo}: ${reason}`, { cause });
+}
+
+export function aborted(request: { failedTo: string }, cause: unknown): ClientError {
+  return errorOf(request, "aborted", "it was aborted", { cause });
+}
+
 /** Why a server whose time is proven refused a request as stale. */
 export function describeClock(sentAt: number, serverTime: number): string {
   const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);

@@ -19,9 +19,9 @@
  */
 
 export { ClientBuilder } from "./builder.ts";
-export type { CodecOptions, Progress } from "./call.ts";
-export type { ChannelOptions } from "./channel/exchange.ts";
-export { sealedFetch, type SealedFetchOptions } from "./channel/sealed_fetch.ts";
+export type { CodecOptions, Progress } from "./call/call.ts";
+export type { ChannelOptions } from "./layers/channel.ts";
+export { sealedFetch, type SealedFetchOptions } from "./sealed_fetch.ts";
 export { Client } from "./client.ts";
 export { ClientError, type ClientErrorKind } from "./error.ts";
 export type { RequestBuilder } from "./request.ts";

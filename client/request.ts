@@ -1,9 +1,9 @@
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../schema/standard.ts";
-import type { CodecOptions, Progress } from "./call.ts";
-import type { Contract, Giving, Ready } from "./inference.ts";
-import type { EventOf, Settled } from "./results.ts";
-import type { RawBody } from "./streaming/upload.ts";
+import type { CodecOptions, Progress } from "./call/call.ts";
+import type { Contract, Giving, Ready } from "./types/inference.ts";
+import type { EventOf, Settled } from "./types/results.ts";
+import type { RawBody } from "./streams/upload.ts";
 
 /** A request that is being built. It is immutable, and can be sent any number of times. */
 export interface RequestBuilder<Takes extends Contract = Contract, Missing = never> {
@@ -74,6 +74,6 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
     this: Ready<Missing>,
     schema?: Schema<unknown, T>,
   ): AsyncGenerator<NoInfer<T>, void>;
-  /** Gives the `Response` as it is, whatever its status. The time limit ends at its headers. */
+  /** Gives the `Response` as it is, whatever its status. Only in a transfer is its body timed. */
   response(this: Ready<Missing>): Promise<Response>;
 }

@@ -1,4 +1,5 @@
-import { type Bytes, concat } from "../veil/bytes.ts";
+import { assertBytes, type Bytes, concat } from "../veil/bytes.ts";
+import { Chunker } from "../veil/chunker.ts";
 
 /** Gives a body's next chunk, or `undefined` at its end. It is called once at a time. */
 export type Pull = () => Promise<Bytes | undefined>;
@@ -55,13 +56,17 @@ export function pulled<T>(
   }, { highWaterMark: 0 });
 }
 
+export function pullFrom(reader: ReadableStreamDefaultReader<Bytes> | undefined): Pull {
+  return async () => (await reader?.read())?.value;
+}
+
 /** The same stream, with each read going through `change`. Cancelling one cancels the other. */
 export function through(
   stream: ReadableStream<Bytes>,
   change: (source: Pull) => Pull,
 ): ReadableStream<Bytes> {
   const reader = stream.getReader();
-  const next = change(async () => (await reader.read()).value);
+  const next = change(pullFrom(reader));
   return pulled(() =>
     next().catch((error) => {
       reader.cancel(error).catch(() => {});
@@ -74,17 +79,69 @@ export function statedLength(header: string | null | undefined): number | undefi
   return /^\d{1,15}$/.test(header ?? "") ? Number(header) : undefined;
 }
 
-/** A whole body, or `undefined` for one that is past the limit. */
-export async function readAll(
-  body: ReadableStream<Bytes> | null,
-  limit: number,
-): Promise<Bytes | undefined> {
-  const reader = body?.getReader();
-  const chunks: Bytes[] = [];
-  for (let length = 0, joined = 0, chunk; (chunk = (await reader?.read())?.value) !== undefined;) {
-    if ((length += chunk.length) > limit) return void await reader?.cancel();
-    // Tiny chunks would otherwise cost far more memory than their length.
-    if (chunks.push(chunk) - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
+/** The same bytes in pieces of 1 to `size` bytes. It fails if they are not as many as `stated`. */
+export function limited(source: Pull, size: number, stated?: number): Pull {
+  const chunker = new Chunker();
+  let length = 0;
+  async function fill(): Promise<void> {
+    for (let chunk; chunker.isHungry && (chunk = await source()) !== undefined;) {
+      assertBytes(chunk, "body's chunk");
+      chunker.feed(chunk);
+      length += chunk.length;
+    }
   }
-  return concat(chunks);
+  return async () => {
+    await fill();
+    const piece = chunker.takeUpTo(size) as Bytes;
+    // The last byte completes the message, so it waits until nothing is seen to follow it.
+    if (length === stated) await fill();
+    if (stated !== undefined && (length > stated || (piece.length === 0 && length < stated))) {
+      const how = length > stated ? "longer" : "shorter";
+      throw new TypeError(
+        `Cannot send the body: it is ${how} than its stated length of ${stated} bytes`,
+      );
+    }
+    return piece.length === 0 ? undefined : piece;
+  };
+}
+
+// The two functions below travel to the blocking thread as source text.
+
+/** A whole body, or `undefined` once it passes the limit. Its chunks need only be lent. */
+export async function readAll(next: Pull, limit: number): Promise<Bytes | undefined> {
+  let bytes = new Uint8Array(0);
+  let length = 0;
+  for (let chunk; (chunk = await next()) !== undefined;) {
+    const end = length + chunk.length;
+    if (end > limit) return undefined;
+    if (end > bytes.length) {
+      const grown = new Uint8Array(Math.min(Math.max(end, bytes.length * 2), limit));
+      grown.set(bytes);
+      bytes = grown;
+    }
+    bytes.set(chunk, length);
+    length = end;
+  }
+  if (length === bytes.length) return bytes;
+  return "transfer" in ArrayBuffer.prototype
+    ? new Uint8Array(bytes.buffer.transfer(length))
+    : bytes.slice(0, length);
+}
+
+/** The same for a fetched reply, in one call where its length can be trusted. */
+export async function readResponse(
+  response: Response,
+  limit: number,
+  read: typeof readAll,
+): Promise<Bytes | undefined> {
+  const { headers } = response;
+  const isExact = !headers.has("content-encoding") && !headers.has("transfer-encoding");
+  if (isExact && Number(headers.get("content-length") ?? Infinity) <= limit) {
+    const bytes = await response.bytes();
+    return bytes.length <= limit ? bytes : undefined;
+  }
+  const reader = response.body?.getReader();
+  const bytes = await read(async () => (await reader?.read())?.value, limit);
+  if (bytes === undefined) await reader?.cancel();
+  return bytes;
 }

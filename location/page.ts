@@ -1,5 +1,5 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-
+import { encodeBase64 } from "@std/encoding/base64";
 import { utf8 } from "../veil/bytes.ts";
 import { CONTROLS, SCRIPT } from "./page_script.ts";
 import { STYLE } from "./page_style.ts";
@@ -36,5 +36,5 @@ export function renderPage(template: PageTemplate): Page {
 }
 
 function hashSource(text: string): string {
-  return `'sha256-${btoa(String.fromCharCode(...sha256(utf8(text, "page"))))}'`;
+  return `'sha256-${encodeBase64(sha256(utf8(text, "page")))}'`;
 }

@@ -34,7 +34,8 @@ export type Joined<Prefix extends string, Path extends string> = Prefix extends 
 export type Unmet<Needs, Provided> = Provided extends Needs ? unknown
   : { [Key in keyof Needs as Provided extends Pick<Needs, Key> ? never : Key]: Needs[Key] };
 
-const contents = new WeakMap<object, () => Route[]>();
+/** On a group: closes it, and gives its routes. */
+const MOUNT = Symbol("mount");
 
 /** Routes that share a path prefix and middleware. Add it to a server or to another group. */
 export class RouteGroup<
@@ -53,7 +54,7 @@ export class RouteGroup<
   constructor(prefix: Prefix) {
     new PathPattern(prefix);
     const base = prefix.replace(/\/+$/, "");
-    contents.set(this, () => {
+    const mount = (): Route[] => {
       this.#mounted = true;
       return this.#routes.map(definitionOf).map((route) =>
         createRoute({
@@ -62,7 +63,8 @@ export class RouteGroup<
           middleware: [...this.#middleware, ...route.middleware],
         })
       );
-    });
+    };
+    Object.defineProperty(this, MOUNT, { value: mount });
   }
 
   /** Adds middleware to every route of the group. */
@@ -99,8 +101,7 @@ export class RouteGroup<
 
 export function routesOf(source: object): Route[] {
   if (isRoute(source)) return [source];
-  const group = contents.get(source);
-  if (group !== undefined) return group();
+  if (MOUNT in Object(source)) return Object(source)[MOUNT]();
   const routes = decoratedRoutes(source);
   if (routes.length > 0) return routes;
   throw new TypeError(

@@ -13,7 +13,7 @@ import {
 import {
   checkMiddleware,
   type Middleware,
-  serverMiddleware,
+  SERVER_MIDDLEWARE,
   type With,
 } from "./middleware/middleware.ts";
 import { definitionOf, type Route } from "./routing/route.ts";
@@ -42,7 +42,7 @@ export class Server<Types = never, Provided = unknown> {
   constructor(options: ServerOptions = {}) {
     this.#settings = toSettings(options);
     this.#dispatcher = new Dispatcher(this.#settings);
-    serverMiddleware.set(this, this.#dispatcher.middleware);
+    Object.defineProperty(this, SERVER_MIDDLEWARE, { value: this.#dispatcher.middleware });
   }
 
   /** Binds an address now, for {@linkcode Server.serveFromListener} to answer later. */

@@ -1,4 +1,3 @@
-import { decodeBase64Url, encodeBase64Url } from "@std/encoding/base64url";
 import { typeName } from "../schema/type_name.ts";
 
 /** Bytes over a plain `ArrayBuffer`, which is what `fetch` and `Response` accept. */
@@ -47,11 +46,20 @@ export function concat(chunks: readonly Uint8Array[]): Bytes {
   return joined;
 }
 
-/** Node 20 cannot, and `@std/encoding` needs it. */
+/** Node 20 cannot. */
 export const CAN_TRANSFER: boolean = "transfer" in ArrayBuffer.prototype;
 
+const BASE64URL = { alphabet: "base64url", omitPadding: true } as const;
+
+/** The runtime's own coder, where it has one. `@std/encoding` is no fallback: Node 20 cannot run it. */
+interface Native {
+  toBase64?(options: typeof BASE64URL): string;
+  fromBase64?(text: string, options: typeof BASE64URL): Bytes;
+}
+
 export function toBase64Url(bytes: Bytes): string {
-  if (CAN_TRANSFER) return encodeBase64Url(bytes);
+  const native = (bytes as Native).toBase64?.(BASE64URL);
+  if (native !== undefined) return native;
   const padded = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
   return padded.replace(/[+/=]/g, (sign) => sign === "+" ? "-" : sign === "/" ? "_" : "");
 }
@@ -60,7 +68,7 @@ export function toBase64Url(bytes: Bytes): string {
  * Only the canonical, unpadded spelling passes (RFC 4648, section 3.5), so a list of revoked tokens
  * cannot be dodged by respelling one.
  */
-export function isBase64Url(text: string): boolean {
+function isBase64Url(text: string): boolean {
   if (/[^\w-]/.test(text)) return false;
   const rest = text.length % 4;
   const validEndings = rest === 2 ? "AQgw" : rest === 3 ? "AEIMQUYcgkosw048" : "";
@@ -70,7 +78,8 @@ export function isBase64Url(text: string): boolean {
 /** Gives `undefined` for text that fails {@linkcode isBase64Url}. */
 export function fromBase64Url(text: string): Bytes | undefined {
   if (!isBase64Url(text)) return undefined;
-  if (CAN_TRANSFER) return decodeBase64Url(text);
+  const native = (Uint8Array as Native).fromBase64?.(text, BASE64URL);
+  if (native !== undefined) return native;
   const binary = atob(text.replace(/[-_]/g, (sign) => sign === "-" ? "+" : "/"));
   return Uint8Array.from(binary, (letter) => letter.charCodeAt(0));
 }

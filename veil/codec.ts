@@ -45,7 +45,10 @@ export function limitedCodec<T>(
   name: string,
   encode: (value: T) => Uint8Array,
   decode: LimitedCodec<T>[typeof DECODE_WITHIN],
+  hidden: PropertyDescriptorMap = {},
 ): Codec<T> {
   const codec = { name, encode, decode: (bytes: Uint8Array) => decode(bytes, undefined) };
-  return Object.freeze(Object.defineProperty(codec, DECODE_WITHIN, { value: decode }));
+  return Object.freeze(
+    Object.defineProperties(codec, { ...hidden, [DECODE_WITHIN]: { value: decode } }),
+  );
 }

@@ -39,11 +39,12 @@ const FLAWS: [RegExp, string][] = [
   [/^["'`“‘].*["'`”’]$/s, "has quotes around it"],
 ];
 
-const flaws = new WeakMap<Uint8Array, string>();
+/** On the hash of a key that has one of them. */
+const FLAW = Symbol("flaw");
 
 /** Words to add to a failure to open, if one of the keys looks as if it was copied badly. */
 export function keyHint(keys: readonly Uint8Array[]): string {
-  const flaw = keys.map((key) => flaws.get(key)).find(Boolean);
+  const flaw = keys.map((key) => Object(key)[FLAW]).find(Boolean);
   return flaw ? ` (the key ${flaw}, which counts as part of it)` : "";
 }
 
@@ -89,7 +90,7 @@ function hashKey(text: string): Uint8Array {
   if (hashed === undefined) {
     hashed = sha256(utf8(text, "key"));
     const flaw = FLAWS.find(([pattern]) => pattern.test(text));
-    if (flaw) flaws.set(hashed, flaw[1]);
+    if (flaw) Object.defineProperty(hashed, FLAW, { value: flaw[1] });
     if (hashedKeys.size === MAX_HASHED_KEYS) hashedKeys.clear();
     hashedKeys.set(text, hashed);
   }

@@ -3,6 +3,7 @@
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { assertBytes, type Bytes, concat } from "./bytes.ts";
+import { Chunker } from "./chunker.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
 import { KEY_LENGTH, keyHint, type SerializationKey, toKeyring } from "./key.ts";
@@ -77,26 +78,19 @@ function inChunks(
     output: TransformStreamDefaultController<Bytes>,
   ) => void,
 ): TransformStream<Uint8Array, Bytes> {
-  let buffer = new Uint8Array(firstLength);
-  let filled = 0;
+  const chunker = new Chunker();
+  let length = firstLength;
   return new TransformStream({
     transform(input, output): void {
       assertBytes(input, "chunk");
-      for (let at = 0; at < input.length;) {
-        if (filled === buffer.length) {
-          handle(buffer, false, output);
-          buffer = buffer.subarray(0, laterLength);
-          filled = 0;
-        }
-        const piece = input.subarray(at, at + buffer.length - filled);
-        buffer.set(piece, filled);
-        filled += piece.length;
-        at += piece.length;
+      chunker.feed(input);
+      for (let chunk; (chunk = chunker.take(length, 1)) !== undefined; length = laterLength) {
+        handle(chunk, false, output);
       }
     },
     flush(output): void {
-      handle(buffer.subarray(0, filled), true, output);
-      buffer.fill(0);
+      handle(chunker.rest, true, output);
+      chunker.rest.fill(0);
     },
   });
 }

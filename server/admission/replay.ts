@@ -78,10 +78,5 @@ export class MemoryReplayStore implements ReplayStore {
 const encoder = new TextEncoder();
 
 function wordAt(hex: string, start: number): number {
-  let word = 0;
-  for (let at = start; at < start + 8; at++) {
-    const code = hex.charCodeAt(at);
-    word = word << 4 | (code < 0x61 ? code - 0x30 : code - 0x57);
-  }
-  return word;
+  return parseInt(hex.slice(start, start + 8), 16) | 0;
 }

@@ -1,6 +1,6 @@
 // The request that the channel hands on. No byte of its body is given before its frame is authentic.
 
-import { type Pull, pulled } from "../../internal/streams.ts";
+import { type Pull, pulled, readAll } from "../../internal/streams.ts";
 import {
   BrokenFrames,
   openFrames,
@@ -8,7 +8,7 @@ import {
   sealedLength,
 } from "../../internal/wire/channel/frames.ts";
 import type { Head } from "../../internal/wire/channel/head.ts";
-import { type Bytes, concat, NO_BYTES } from "../../veil/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import type { HttpError } from "../http_error.ts";
 import { BodyReader, SMALL_BODY } from "../request/body.ts";
 import type { Inbound } from "../request/inbound.ts";
@@ -78,7 +78,7 @@ export class OpenedRequest implements Source {
   }
 
   bytes(): Promise<Bytes> {
-    if (this.#rest !== undefined) return this.#gather();
+    if (this.#rest !== undefined) return readAll(() => this.#next(), Infinity) as Promise<Bytes>;
     this.bodyUsed = true;
     return Promise.resolve(this.#first ?? NO_BYTES);
   }
@@ -86,12 +86,6 @@ export class OpenedRequest implements Source {
   /** Leaves the rest of the body to the socket, which discards it. */
   stop(): void {
     this.#rest?.reader.stop();
-  }
-
-  async #gather(): Promise<Bytes> {
-    const pieces: Bytes[] = [];
-    for (let piece; (piece = await this.#next()) !== undefined;) pieces.push(piece);
-    return concat(pieces);
   }
 
   #next(): Promise<Bytes | undefined> {

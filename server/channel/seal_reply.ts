@@ -7,7 +7,7 @@ import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
 import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
-import { freeingReply } from "../replies/spent.ts";
+import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
 import { isWhole, markWhole } from "../replies/whole.ts";
 
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */

@@ -15,7 +15,7 @@ import { authenticate, type KeyLookup } from "./callers.ts";
 import { OpenedRequest } from "./opened_request.ts";
 import { sealResponse } from "./seal_reply.ts";
 
-const channels = new WeakSet<object>();
+const CHANNEL = Symbol("channel");
 
 const NO_WEBSOCKET = "A WebSocket cannot be opened through the sealed channel";
 
@@ -45,12 +45,11 @@ export function sealedChannel(
       context.policy.replay ?? (ownReplay ??= replaySettings({})),
     );
   };
-  channels.add(middleware);
-  return middleware;
+  return Object.assign(middleware, { [CHANNEL]: true });
 }
 
 export function isChannel(middleware: object): boolean {
-  return channels.has(middleware);
+  return CHANNEL in middleware;
 }
 
 async function exchange(

@@ -26,8 +26,8 @@ export type Step = (context: RequestContext) => unknown;
 /** Runs a step, and turns whatever goes wrong in it into a reply. */
 export type Settle = (step: Step, context: RequestContext) => MaybePromise<Response>;
 
-/** Each server's own middleware, which its routes do not list. */
-export const serverMiddleware: WeakMap<object, readonly AnyMiddleware[]> = new WeakMap();
+/** A server keeps its own middleware under this name. Its routes do not list that. */
+export const SERVER_MIDDLEWARE: unique symbol = Symbol("middleware");
 
 export function checkMiddleware(middleware: unknown): AnyMiddleware {
   if (typeof middleware === "function") return middleware as AnyMiddleware;

@@ -2,7 +2,7 @@ import type { JsonSchema } from "../../schema/json_schema.ts";
 import { shapeOf } from "../../schema/read_shape.ts";
 import { mayContain } from "../../schema/shape.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
-import { serverMiddleware } from "../middleware/middleware.ts";
+import { SERVER_MIDDLEWARE } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
 import { Router } from "../routing/router.ts";
 import { CHANNEL_HEADER, QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
@@ -74,7 +74,7 @@ export function openApi(
   for (const route of routes) router.insert(route);
   // Paths that differ only in their parameters' names are one path to OpenAPI.
   const firstByShape = new Map<string, Spelling>();
-  const coversAll = serverMiddleware.get(server)?.some(isChannel) === true;
+  const coversAll = Object(server)[SERVER_MIDDLEWARE]?.some(isChannel) === true;
   const isSealed = (route: Definition): boolean => coversAll || route.middleware.some(isChannel);
   for (const route of routes) {
     const described = operation(route, components);

@@ -1,3 +1,4 @@
+import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
 import { gather } from "../../internal/streams.ts";
 import { isWhole, markWhole } from "./whole.ts";
 
@@ -8,22 +9,6 @@ export function trueHeaders(response: Response): Headers {
   headers.delete("content-encoding");
   headers.delete("content-length");
   return headers;
-}
-
-/**
- * `fetch` decompresses a reply, but leaves the headers that say that it is compressed.
- * This travels to workers as source text.
- */
-export function wasDecompressed(response: Response): boolean {
-  const encoding = response.url === "" ? null : response.headers.get("content-encoding");
-  if (encoding === null) return false;
-  // Deno does not if the request had a Range, and only its own record tells which it did.
-  const record = Object.getOwnPropertySymbols(response).find((one) =>
-    one.description === "response"
-  );
-  const inner = record && Reflect.get(response, record);
-  if (inner !== undefined && "bodyDecoded" in inner) return inner.bodyDecoded === true;
-  return response.status !== 206 && /^(?:gzip|br)$/i.test(encoding);
 }
 
 /** The same reply with headers that can be changed, and perhaps its body in another form. */

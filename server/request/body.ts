@@ -2,7 +2,8 @@
 
 import { after } from "../../internal/limits.ts";
 import { type PieceReader, pieceReader } from "../../internal/pieces.ts";
-import { type Bytes, concat } from "../../veil/bytes.ts";
+import { readAll } from "../../internal/streams.ts";
+import type { Bytes } from "../../veil/bytes.ts";
 import { HttpError } from "../http_error.ts";
 import type { Budget, Lease } from "./budget.ts";
 
@@ -37,7 +38,8 @@ const SIZED_PIECE = 64 * 1024;
 /** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };
 
-const stalledReads = new WeakMap<Source, Promise<unknown>>();
+/** On a request: a read of its body that ran out of time, and goes on. */
+const STALLED_READ = Symbol("stalled read");
 
 const RESOLVED = Promise.resolve();
 
@@ -56,11 +58,13 @@ export function readBody(source: Source, owner: BodyOwner): Promise<Bytes> {
   checkLength(length, limits);
   if (length === undefined || !(length <= SMALL_BODY)) return new BodyReader(source, owner).rest();
   const read = source.bytes();
-  return inTime(read, limits, () => stalledReads.set(source, read)).then((bytes) => {
-    // A `Request` made by hand can declare a false length.
-    checkLength(bytes.length, limits);
-    return bytes;
-  });
+  return inTime(read, limits, () => Object.assign(source, { [STALLED_READ]: read })).then(
+    (bytes) => {
+      // A `Request` made by hand can declare a false length.
+      checkLength(bytes.length, limits);
+      return bytes;
+    },
+  );
 }
 
 /** Reads a body piece by piece. It fails with a 413, a 408 or a 503 when a limit is passed. */
@@ -117,15 +121,8 @@ export class BodyReader {
   }
 
   rest(): Promise<Bytes> {
-    return this.holding(async () => {
-      const chunks: Bytes[] = [];
-      for (let joined = 0, chunk; (chunk = await this.next()) !== undefined;) {
-        chunks.push(chunk);
-        // A body sent a byte at a time would otherwise cost far more memory than its length.
-        if (chunks.length - joined === 1024) joined = chunks.push(concat(chunks.splice(joined)));
-      }
-      return concat(chunks);
-    });
+    // The reader keeps the limit itself, and says so with a 413.
+    return this.holding(() => readAll(() => this.borrow(), Infinity) as Promise<Bytes>);
   }
 
   #charge(): Promise<void> | undefined {
@@ -142,7 +139,7 @@ export class BodyReader {
 /** Drops what is left of a refused request's body. Settles when the sender finishes or leaves. */
 export function discardBody(request: Request): Promise<unknown> | undefined {
   const { body } = request;
-  return body?.locked === false ? drain(request) : stalledReads.get(request);
+  return body?.locked === false ? drain(request) : Object(request)[STALLED_READ];
 }
 
 async function drain(request: Request): Promise<void> {

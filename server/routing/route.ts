@@ -40,23 +40,23 @@ export interface Definition extends Declaration {
   pool?: { release(owner: object): Promise<void> };
 }
 
-const definitions = new WeakMap<object, Definition>();
+const DEFINITION = Symbol("definition");
 
 export function createRoute<Types, Needs>(
   parts: Omit<Definition, "pattern">,
 ): Route<Types, Needs> {
   const pattern = new PathPattern(parts.path);
   const handler = parts.handler as Route["handler"];
-  const route = Object.freeze({
+  const route = {
     method: parts.method,
     get pattern(): URLPattern {
       return pattern.compiled;
     },
     handler,
-  });
+  };
   const { method, path, middleware, state, body, query, bodyLimit, description, pool } = parts;
   // Every field is spelled out, so that all definitions have one shape and stay fast to read.
-  definitions.set(route, {
+  const definition: Definition = {
     method,
     path,
     middleware,
@@ -68,14 +68,14 @@ export function createRoute<Types, Needs>(
     pool,
     pattern,
     handler: parts.handler,
-  });
-  return route;
+  };
+  return Object.freeze(Object.defineProperty(route, DEFINITION, { value: definition }));
 }
 
 export function isRoute(value: object): value is Route {
-  return definitions.has(value);
+  return DEFINITION in Object(value);
 }
 
 export function definitionOf(route: Route): Definition {
-  return definitions.get(route)!;
+  return Object(route)[DEFINITION];
 }

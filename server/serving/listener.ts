@@ -20,7 +20,7 @@ export interface StopOptions {
   timeout?: number;
 }
 
-const sockets = new WeakMap<Listener, Socket>();
+const SOCKET = Symbol("socket");
 
 export function stopTimeout(options?: StopOptions): number {
   assertOptions(options, "timeout");
@@ -31,12 +31,11 @@ export function createListener(address: Address): Listener {
   const socket = new Socket(address);
   const close = (): Promise<void> => socket.close(stopTimeout());
   const listener = { addr: socket.addr, close, [Symbol.asyncDispose]: close };
-  sockets.set(listener, socket);
-  return listener;
+  return Object.defineProperty(listener, SOCKET, { value: socket });
 }
 
 export function socketOf(listener: Listener): Socket {
-  const socket = sockets.get(listener);
+  const socket = Object(listener)[SOCKET];
   if (socket !== undefined) return socket;
   throw new TypeError(`Cannot serve from ${typeName(listener)}: use a listener from Server.bind`);
 }

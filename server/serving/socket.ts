@@ -4,12 +4,13 @@
 // `shutdown()`, when none is left, or abort, when time is up; never both.
 
 import { after } from "../../internal/limits.ts";
+import { wasUpgraded } from "../../internal/quirks/upgraded.ts";
 import { needDeno } from "../../internal/runtime.ts";
 import { servedHere } from "../../internal/threads/listeners.ts";
 import { discardBody } from "../request/body.ts";
 import { problem, RETRY_SOON } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
-import { goesToSocket } from "../replies/spent.ts";
+import { goesToSocket } from "../../internal/quirks/spent_chunks.ts";
 import { isWhole } from "../replies/whole.ts";
 import type { Connection } from "../request/request_context.ts";
 import { FEEDS, OpenFeeds } from "./feeds.ts";
@@ -160,15 +161,6 @@ export class Socket {
     // keeps the process alive until it goes on or leaves.
     this.#server.unref();
     setTimeout(this.#closed.resolve);
-  }
-}
-
-/** An upgrade takes the connection away from its request. */
-function wasUpgraded(info: Info): boolean {
-  try {
-    return info.remoteAddr === undefined;
-  } catch {
-    return true;
   }
 }
 

@@ -1,7 +1,7 @@
 import { after, checkCount, checkDuration } from "../../internal/limits.ts";
+import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
 import { type Parcel, startThread, type Thread } from "../../internal/threads/thread.ts";
 import { assertOptions } from "../../veil/options.ts";
-import { wasDecompressed } from "../replies/copy.ts";
 import type { Inputs } from "../input/declared.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";

@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import ky from "ky";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
-import { asBlob } from "../../client/streaming/body_init.ts";
+import { blobOf } from "../../internal/quirks/sized_blob.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";
@@ -78,7 +78,7 @@ export async function roundTrip(): Promise<void> {
     withTimeout(`http://127.0.0.1:${bare.port}/floor`, {
       method: "POST",
       headers: { "veil-channel": channelWork() },
-      body: asBlob(JSON.stringify(SMALL)),
+      body: blobOf(JSON.stringify(SMALL)),
     });
   const rates = await interleave({
     "the channel": sixteen(() => ours.post("/channel").json(SMALL).send()),

@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
-import { Channel } from "../../client/channel/exchange.ts";
+import { channel } from "../../client/layers/channel.ts";
+import { type Outgoing, toWire } from "../../client/layers/layer.ts";
 import { ClientBuilder, sealedFetch, Target } from "../../client/mod.ts";
 import { concat } from "../../veil/bytes.ts";
 import { replyData, requestIdOf } from "../../internal/wire/exchange.ts";
@@ -76,13 +77,15 @@ export function channelEcho(): Load {
   const json = JSON.stringify(SMALL);
   const headers = { "content-type": "application/json" };
   const options = { caller: "pump-7" };
-  const channel = new Channel(KEY, options);
+  const layer = channel(KEY, options);
+  const plain = {
+    method: "POST",
+    url: "http://h/channel",
+    headers,
+    body: json,
+  } as unknown as Outgoing;
   function request(): Uint8Array {
-    const { message } = channel.seal(
-      "POST",
-      { url: "http://h/channel", headers, body: json },
-      String,
-    );
+    const message = layer(plain, toWire).next().value as Outgoing;
     const body = message.body as Uint8Array;
     const lines = Object.entries({ host: "h", ...message.headers, "content-length": body.length })
       .map(([name, value]) => `${name}: ${value}\r\n`);

@@ -18,10 +18,10 @@ export interface Layout {
   read(input: Reader): unknown;
 }
 
-const layouts = new WeakMap<object, Layout>();
+const LAYOUT = Symbol("layout");
 
 export function codecOf<T>(layout: Layout): Codec<T> {
-  const codec = limitedCodec<T>("bincode", (value) => {
+  return limitedCodec<T>("bincode", (value) => {
     const out = new Writer();
     try {
       layout.write(value, out);
@@ -35,13 +35,11 @@ export function codecOf<T>(layout: Layout): Codec<T> {
     const value = layout.read(input);
     input.end();
     return value as T;
-  });
-  layouts.set(codec, layout);
-  return codec;
+  }, { [LAYOUT]: { value: layout } });
 }
 
 export function layoutOf(type: unknown): Layout {
-  const layout = layouts.get(type as object);
+  const layout = Object(type)[LAYOUT];
   if (layout !== undefined) return layout;
   throw new TypeError(
     `Cannot use the type: expected one such as bincode.u32, got ${typeName(type)}`,

@@ -3,7 +3,6 @@
 import { openBlob, sealBlob } from "../../../veil/blob.ts";
 import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../../veil/bytes.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.ts";
-import { fromHeader, toHeader } from "./base64.ts";
 import { formatHead, type Head } from "./head.ts";
 import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
 import { fromLatin1, latin1 } from "./latin1.ts";
@@ -52,7 +51,7 @@ export function sealRequest(
 }
 
 export function readRequest(header: string): RequestEnvelope | undefined {
-  const bytes = fromHeader(header);
+  const bytes = fromBase64Url(header);
   if (bytes?.[0] !== VERSION || bytes[1] !== SHARED_KEY_MODE) return undefined;
   const end = CALLER_AT + (bytes[CALLER_AT - 1] ?? 0);
   if (bytes.length < end + TAG_LENGTH) return undefined;
@@ -85,7 +84,7 @@ export function openReply(
   status: number,
   header: string,
 ): { key: Uint8Array; head: string } | undefined {
-  const bytes = fromHeader(header);
+  const bytes = fromBase64Url(header);
   if (bytes?.[0] !== VERSION || bytes.length < REPLY_PREFIX_LENGTH) return undefined;
   const key = keys.reply(bytes.subarray(1, REPLY_PREFIX_LENGTH));
   const head = openHead(key, bytes, REPLY_PREFIX_LENGTH, String(status));
@@ -111,7 +110,7 @@ function sealHead(key: Uint8Array, prefix: Uint8Array, visible: string, head: He
   const bytes = allot(prefix.length + text.length + TAG_LENGTH);
   bytes.set(prefix);
   encrypt(key, chunkNonce(0, false), dataOf(prefix, visible), text, bytes.subarray(prefix.length));
-  return toHeader(bytes);
+  return toBase64Url(bytes);
 }
 
 function openHead(key: Uint8Array, bytes: Bytes, at: number, visible: string): string | undefined {
@@ -129,14 +128,10 @@ function dataOf(prefix: Uint8Array, visible: string): Uint8Array {
 
 function timeBytes(time: number): Uint8Array {
   const bytes = allot(TIME_LENGTH);
-  for (let at = TIME_LENGTH - 1; time > 0; at--, time = Math.floor(time / 256)) {
-    bytes[at] = time % 256;
-  }
+  new DataView(bytes.buffer).setBigUint64(bytes.byteOffset, BigInt(Math.max(0, Math.floor(time))));
   return bytes;
 }
 
-function readTime(bytes: Uint8Array, start: number): number {
-  let time = 0;
-  for (let at = start; at < start + TIME_LENGTH; at++) time = time * 256 + (bytes[at] ?? 0);
-  return time;
+function readTime({ buffer, byteOffset }: Uint8Array, start: number): number {
+  return Number(new DataView(buffer).getBigUint64(byteOffset + start));
 }

@@ -1,8 +1,9 @@
 // A body in the channel is a run of sealed frames; see docs/format.md.
 
-import { assertBytes, type Bytes, concat, NO_BYTES } from "../../../veil/bytes.ts";
+import { type Bytes, concat, NO_BYTES } from "../../../veil/bytes.ts";
+import { Chunker } from "../../../veil/chunker.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.ts";
-import type { Pull } from "../../streams.ts";
+import { limited, type Pull } from "../../streams.ts";
 
 /** The most that a frame may hold. */
 const MAX_FRAME = 64 * 1024;
@@ -26,65 +27,38 @@ export function sealWhole(key: Uint8Array, body: Uint8Array, space?: Bytes): Byt
   const sealed = space && length <= space.length
     ? space.subarray(0, length)
     : new Uint8Array(length);
-  for (let count = 0, at = 0; at < body.length; at += FULL_FRAME) {
-    const isLast = at + FULL_FRAME >= body.length;
-    const piece = count === 0 && isLast ? body : body.subarray(at, at + FULL_FRAME);
-    const output = sealed.subarray(at + count * OVERHEAD, at + ++count * OVERHEAD + piece.length);
-    writeFrame(key, count, piece, isLast, output);
+  for (let index = 0; index * FULL_FRAME < body.length; index++) {
+    const piece = body.subarray(index * FULL_FRAME, (index + 1) * FULL_FRAME);
+    const start = index * (FULL_FRAME + OVERHEAD);
+    const end = start + piece.length + OVERHEAD;
+    writeFrame(key, index + 1, piece, end === length, sealed.subarray(start, end));
   }
   return sealed;
 }
 
 /** Seals a body as it is read. With no `length`, what the source gives is sent at once. */
 export function sealFrames(key: Uint8Array, source: Pull, length: number | undefined): Pull {
-  const next = length === undefined ? inPieces(source) : inFullFrames(source, length);
-  let [count, isOver] = [0, false];
+  const next = limited(source, FULL_FRAME, length);
+  const chunker = new Chunker();
+  let [count, sent, isLast] = [0, 0, false];
+
+  /** A stated length is a promise of how many frames there are, so all but the last are full. */
+  async function nextFull(left: number): Promise<Uint8Array> {
+    while (true) {
+      const piece = chunker.take(Math.min(left, FULL_FRAME));
+      if (piece !== undefined) return piece;
+      chunker.feed((await next())!);
+    }
+  }
+
   return async () => {
-    if (isOver) return undefined;
-    const { piece, isLast } = await next();
-    isOver = isLast;
+    if (isLast) return undefined;
+    const piece = await (length === undefined ? next() : nextFull(length - sent)) ?? NO_BYTES;
+    sent += piece.length;
+    isLast = piece.length === 0 || sent === length;
     const frame = new Uint8Array(piece.length + OVERHEAD);
     writeFrame(key, ++count, piece, isLast, frame);
     return frame;
-  };
-}
-
-type Pieces = () => Promise<{ piece: Uint8Array; isLast: boolean }>;
-
-function inPieces(source: Pull): Pieces {
-  let rest = NO_BYTES;
-  return async () => {
-    while (rest.length === 0) {
-      const chunk = await source();
-      if (chunk === undefined) return { piece: NO_BYTES, isLast: true };
-      assertBytes(rest = chunk, "body's chunk");
-    }
-    const piece = rest.subarray(0, FULL_FRAME);
-    rest = rest.subarray(piece.length);
-    return { piece, isLast: false };
-  };
-}
-
-function inFullFrames(source: Pull, length: number): Pieces {
-  const next = inPieces(source);
-  const buffer = new Uint8Array(Math.min(length, FULL_FRAME));
-  let rest: Uint8Array = NO_BYTES;
-  let left = length;
-  const mismatch = (how: string): Error =>
-    new TypeError(`Cannot send the body: it is ${how} than its stated length of ${length} bytes`);
-  return async () => {
-    const piece = buffer.subarray(0, Math.min(left, FULL_FRAME));
-    for (let filled = 0; filled < piece.length;) {
-      if (rest.length === 0) rest = (await next()).piece;
-      if (rest.length === 0) throw mismatch("shorter");
-      const part = rest.subarray(0, piece.length - filled);
-      piece.set(part, filled);
-      filled += part.length;
-      rest = rest.subarray(part.length);
-    }
-    const isLast = (left -= piece.length) === 0;
-    if (isLast && (rest.length > 0 || !(await next()).isLast)) throw mismatch("longer");
-    return { piece, isLast };
   };
 }
 
@@ -105,7 +79,7 @@ function writeFrame(
 /** Opens a body that has all arrived, or throws {@linkcode BrokenFrames}. */
 export function openWhole(key: Uint8Array, sealed: Uint8Array, length: number | undefined): Bytes {
   const reader = new FrameReader(key, length);
-  reader.input = sealed;
+  reader.input.feed(sealed);
   const pieces: Bytes[] = [];
   for (let piece; (piece = reader.next()) !== undefined;) pieces.push(piece);
   reader.end();
@@ -124,8 +98,9 @@ export function openFrames(key: Uint8Array, source: Pull, length: number | undef
       if (piece !== undefined) last = piece;
       else {
         const chunk = await source();
-        if (chunk !== undefined) reader.input = chunk;
-        else isOver = (reader.end(), true);
+        isOver = chunk === undefined;
+        if (chunk === undefined) reader.end();
+        else reader.input.feed(chunk);
       }
     }
     return last?.length ? last : undefined;
@@ -133,17 +108,14 @@ export function openFrames(key: Uint8Array, source: Pull, length: number | undef
 }
 
 class FrameReader {
-  /** What has arrived and is not yet read. Replace it only after `next` gave `undefined`. */
-  input: Uint8Array = NO_BYTES;
+  /** Feed it only after `next` gave `undefined`. */
+  readonly input = new Chunker();
   hasEnded: boolean;
   readonly #key: Uint8Array;
   #left: number | undefined;
   #count = 0;
   /** Present once a frame's size is read. */
   #frame: { length: number; isLast: boolean } | undefined;
-  /** Holds a frame that arrives in parts. */
-  #buffer: Uint8Array | undefined;
-  #filled = 0;
 
   constructor(key: Uint8Array, length: number | undefined) {
     this.#key = key;
@@ -153,10 +125,10 @@ class FrameReader {
 
   /** The next frame's plaintext, or `undefined` if the input is used up. */
   next(): Bytes | undefined {
-    if (this.input.length === 0) return undefined;
+    if (this.input.isHungry) return undefined;
     if (this.hasEnded) throw new BrokenFrames("has bytes after its end");
     const frame = this.#frame ??= this.#readSize();
-    const sealed = frame && this.#take(frame.length + TAG_LENGTH);
+    const sealed = frame && this.input.take(frame.length + TAG_LENGTH);
     if (frame === undefined || sealed === undefined) return undefined;
     this.#frame = undefined;
     const piece = decrypt(this.#key, chunkNonce(++this.#count, frame.isLast), NO_BYTES, sealed);
@@ -170,7 +142,7 @@ class FrameReader {
   }
 
   #readSize(): { length: number; isLast: boolean } | undefined {
-    const size = this.#take(SIZE_LENGTH);
+    const size = this.input.take(SIZE_LENGTH);
     if (size === undefined) return undefined;
     const isLast = size[0]! >= LAST;
     const length = (size[0]! - (isLast ? LAST : 0)) << 24 | size[1]! << 16 | size[2]! << 8 |
@@ -180,17 +152,5 @@ class FrameReader {
       throw new BrokenFrames(`has a wrong size at frame ${this.#count + 1}`);
     }
     return { length, isLast };
-  }
-
-  /** Lends the next `length` bytes, once they have all come. */
-  #take(length: number): Uint8Array | undefined {
-    const part = this.input.subarray(0, length - this.#filled);
-    this.input = this.input.subarray(part.length);
-    if (part.length === length) return part;
-    const buffer = this.#buffer ??= new Uint8Array(MAX_FRAME + TAG_LENGTH);
-    buffer.set(part, this.#filled);
-    if ((this.#filled += part.length) < length) return undefined;
-    this.#filled = 0;
-    return buffer.subarray(0, length);
   }
 }

@@ -7,7 +7,7 @@ const SLAB_LENGTH = 8192;
 let slab: ArrayBuffer | undefined;
 let used = 0;
 
-/** Zeros that nothing else uses. Their buffer is shared and holds keys: never hand them to users. */
+/** Zeros that nothing else uses. Their buffer is shared with other exchanges: put no key there, and never hand them to users. */
 export function allot(length: number): Bytes {
   if (length > SLAB_LENGTH / 4) return new Uint8Array(length);
   if (slab === undefined || used + length > SLAB_LENGTH) {

@@ -2,17 +2,13 @@
 // dummy data. It has no routes, no limits, no real header and no replay check.
 
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
-import { hmac } from "@noble/hashes/hmac.js";
+import { expand } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { KEY } from "../work.ts";
 
 const isChannel = Deno.env.get("FLOOR") === "channel";
 const decoder = new TextDecoder();
-const [nonce, salt, digest, text, sealed] = [12, 32, 32, 58, 74].map((size) =>
-  new Uint8Array(size)
-);
-const keyed = hmac.create(sha256, KEY);
-const work = keyed.clone();
+const [nonce, salt, text, sealed] = [12, 32, 58, 74].map((size) => new Uint8Array(size));
 
 function encrypt(times: number): void {
   crypto.getRandomValues(salt!);
@@ -22,7 +18,7 @@ function encrypt(times: number): void {
 /** What either end of the channel must do for one exchange. Gives a header to send. */
 export function channelWork(): string {
   encrypt(4);
-  for (let count = 3; count > 0; count--) keyed._cloneInto(work).update(salt!).digestInto(digest!);
+  for (const length of [44, 32]) expand(sha256, KEY, salt, length);
   return sealed!.toBase64();
 }
 

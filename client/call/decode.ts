@@ -1,0 +1,98 @@
+// Turns a reply into the call's result, or into its error.
+
+import { decodeText, isJsonType, isTextType } from "../../internal/wire/media_type.ts";
+import type { Bytes } from "../../veil/bytes.ts";
+import { parseJson } from "../../veil/json/parse.ts";
+import { type ClientError, errorOf } from "../error.ts";
+import { type Incoming, isSuccess, type Outgoing } from "../layers/layer.ts";
+
+const MAX_DETAIL_LENGTH = 300;
+
+/** The value of a success. */
+export function valueOf(request: Outgoing, reply: Incoming): unknown {
+  const { status, body, opened } = reply;
+  if (!isSuccess(reply)) throw statusError(request, reply);
+  if (!(body instanceof Uint8Array)) throw tooLarge(request, reply);
+  if (opened) return opened.value;
+  if (request.method === "HEAD" || status === 204 || status === 205) return undefined;
+  try {
+    return parse(body, typeOf(reply));
+  } catch (cause) {
+    throw errorOf(request, "decode", `the reply ${(cause as Error).message}`, { cause, status });
+  }
+}
+
+/** The value for any status. A sealed call still throws for a failure that is not sealed. */
+export function resultOf(
+  request: Outgoing,
+  reply: Incoming,
+  isSealed: boolean,
+): { ok: boolean; status: number; value: unknown } {
+  const { status } = reply;
+  if (isSuccess(reply)) return { ok: true, status, value: valueOf(request, reply) };
+  const error = statusError(request, reply);
+  if (isSealed && !error.authentic) throw error;
+  if (reply.body === undefined) throw tooLarge(request, reply);
+  return { ok: false, status, value: error.body };
+}
+
+/** The reply as the server's handler made it. */
+export function responseOf({ status, headers, body, outer, isAuthentic }: Incoming): Response {
+  const { url, redirected, statusText } = outer!;
+  if (!body && !isAuthentic) return outer!;
+  const response = new Response(body, { status, statusText, headers: [...headers] });
+  for (const cookie of isAuthentic ? outer!.headers.getSetCookie() : []) {
+    response.headers.append("set-cookie", cookie);
+  }
+  return Object.defineProperties(response, {
+    url: { value: url },
+    redirected: { value: redirected },
+  });
+}
+
+export function statusError(request: Outgoing, reply: Incoming): ClientError {
+  const { status, isAuthentic: authentic } = reply;
+  const body = reply.opened ? reply.opened.value : failureOf(reply);
+  // What travelled sealed must not reach a log, as a message would.
+  const detail = reply.refusal ?? (authentic ? undefined : Object(body).detail);
+  const words = typeof detail === "string" ? `: ${printable(detail)}` : "";
+  return errorOf(request, "status", `the server answered ${status}${words}`, {
+    status,
+    body,
+    authentic,
+  });
+}
+
+/** A failure's body, as well as it can be read. */
+export function failureOf(reply: Incoming): unknown {
+  const { body } = reply;
+  if (!(body instanceof Uint8Array) || body.length === 0) return undefined;
+  for (const read of [parse, decodeText]) {
+    try {
+      return read(body, typeOf(reply));
+    } catch {
+      // The next reading asks less of it.
+    }
+  }
+  return body;
+}
+
+export function typeOf({ headers }: Incoming): string | null {
+  return headers.get("content-type") ?? null;
+}
+
+function parse(body: Bytes, type: string | null): unknown {
+  if (isJsonType(type)) return body.length === 0 ? undefined : parseJson(decodeText(body, type));
+  if (isTextType(type)) return decodeText(body, type);
+  return body.length === 0 ? undefined : body;
+}
+
+function tooLarge(request: Outgoing, { status }: Incoming): ClientError {
+  const reason = `the reply is larger than the replyLimit of ${request.replyLimit} bytes`;
+  return errorOf(request, "decode", reason, { status });
+}
+
+/** A server's words must not be able to forge log lines or drive a terminal. */
+function printable(text: string): string {
+  return text.slice(0, MAX_DETAIL_LENGTH).replace(/[\p{Cc}\p{Cs}]/gu, " ");
+}

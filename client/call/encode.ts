@@ -1,0 +1,48 @@
+// Turns a call into a request, with all but its sealed values in it.
+
+import { statedLength } from "../../internal/streams.ts";
+import { requestJson } from "../../veil/json/write.ts";
+import { ClientError } from "../error.ts";
+import type { Outgoing } from "../layers/layer.ts";
+import { toUpload } from "../streams/upload.ts";
+import { type Call, failedTo, isIdempotent } from "./call.ts";
+import { formatQuery, joinQuery, resolvePath } from "./url.ts";
+
+export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
+  const { method, settings, body, query } = call;
+  const resolved = resolvePath(call.path, call.params);
+  const search = joinQuery(resolved.query, query?.kind === "plain" ? formatQuery(query.value) : "");
+  const request: Outgoing = {
+    method,
+    url: settings.base + resolved.path + (search && `?${search}`),
+    headers: settings.headers,
+    body: undefined,
+    redirect: "follow",
+    wants,
+    replyLimit: settings.replyLimit,
+    isIdempotent: isIdempotent(method),
+    failedTo: failedTo(call),
+  };
+  if (body?.kind === "raw") {
+    const { "content-length": stated, ...headers } = settings.headers;
+    const { content, type } = body;
+    request.headers = { "content-type": type, ...headers };
+    request.body = content instanceof Uint8Array
+      ? content
+      : toUpload(content, statedLength(stated));
+  } else if (body?.kind === "plain" && body.value !== undefined) {
+    request.headers = { "content-type": "application/json", ...settings.headers };
+    request.body = encoded(call, () => requestJson(body.value));
+  }
+  return request;
+}
+
+/** Makes a failure to write a value the call's own. */
+export function encoded<T>(call: Call, write: () => T): T {
+  try {
+    return write();
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : "reading the value threw";
+    throw new ClientError("serialization", `${failedTo(call)}. ${reason}`, { cause });
+  }
+}

@@ -1,0 +1,68 @@
+// The course of every call: encode -> retry(sealedValue(progress(channel(wire)))) -> decode.
+
+import type { ClientError } from "../error.ts";
+import {
+  type Incoming,
+  isSuccess,
+  type Next,
+  type Outgoing,
+  type Steps,
+  toWire,
+  whole,
+} from "../layers/layer.ts";
+import { progress } from "../layers/progress.ts";
+import { Retry } from "../layers/retry.ts";
+import { Clock } from "../transport/clock.ts";
+import { drive } from "../transport/drive.ts";
+import { wire } from "../transport/wire.ts";
+import { type Call, sealedPartOf } from "./call.ts";
+import { statusError } from "./decode.ts";
+import { encode } from "./encode.ts";
+
+export class Pipeline {
+  readonly clock: Clock;
+  readonly retry: Retry;
+  readonly request: Outgoing;
+  readonly #call: Call;
+  readonly #send: Next;
+
+  constructor(call: Call, wants: Outgoing["wants"], isBlocking = false) {
+    const { settings, body, onProgress } = call;
+    const isTransfer = !isBlocking &&
+      (wants === "stream" || onProgress !== undefined || (body?.kind === "raw" && !body.isForm));
+    this.#call = call;
+    this.request = encode(call, wants);
+    this.clock = new Clock(settings.timeout, isTransfer, call.signal);
+    this.retry = new Retry(settings.retries, this.clock);
+    const layers = [
+      this.retry.layer,
+      sealedPartOf(call)?.layerFor(call),
+      isTransfer ? progress(onProgress) : undefined,
+      settings.channel,
+    ];
+    this.#send = layers.reduceRight<Next>(
+      (next, layer) => layer ? (request) => layer(request, next) : next,
+      toWire,
+    );
+  }
+
+  /** Makes the call. A stream that was cut calls again, with its error and the headers to resume. */
+  *steps(cut?: ClientError, headers?: Outgoing["headers"]): Steps<Incoming> {
+    let { request } = this;
+    if (headers) request = { ...request, headers: { ...request.headers, ...headers } };
+    if (cut) yield* this.retry.recover(request, cut);
+    const reply = yield* this.#send(request);
+    const isForged = this.#call.settings.channel !== undefined && !reply.isAuthentic;
+    if (request.wants === "stream" ? !isSuccess(reply) : request.wants === "response" && isForged) {
+      throw statusError(request, yield* whole(reply, request.replyLimit));
+    }
+    if (request.wants === "response") this.clock.handOver();
+    return reply;
+  }
+
+  /** Takes those steps on this thread. */
+  run(cut?: ClientError, headers?: Outgoing["headers"]): Promise<Incoming> {
+    const { settings: { fetch }, signal } = this.#call;
+    return drive(this.steps(cut, headers), (request) => wire(request, this.clock, fetch), signal);
+  }
+}

@@ -1,0 +1,79 @@
+// The one shape of a request, the one shape of a reply, and the layers between them.
+
+import { pullFrom, readAll } from "../../internal/streams.ts";
+import type { Bytes } from "../../veil/bytes.ts";
+import type { Upload } from "../streams/upload.ts";
+
+export interface Outgoing {
+  method: string;
+  url: string;
+  /** Names are in lower case. */
+  headers: Record<string, string>;
+  body: Bytes | string | Upload | undefined;
+  redirect: "follow" | "manual";
+  /**
+   * The form of the reply's body: bytes, a stream, a stream whose chunks are valid only until the
+   * next read, or a `Response` that nothing has touched.
+   */
+  wants: "bytes" | "stream" | "lent" | "response";
+  /** The most bytes that are read into memory. */
+  replyLimit: number;
+  /** Whether running it twice does no harm. */
+  isIdempotent: boolean;
+  /** The start of every error's message. */
+  failedTo: string;
+}
+
+export interface Incoming {
+  status: number;
+  headers: Headers | Map<string, string>;
+  /** `null` for a stream that is absent. `undefined` if it is past the limit, or left in `outer`. */
+  body: Bytes | ReadableStream<Bytes> | null | undefined;
+  /** What `fetch` gave, on this thread. */
+  outer?: Response;
+  /** Whether it came sealed. */
+  isAuthentic?: boolean;
+  /** The value of a body that a layer has read already. */
+  opened?: { value: unknown };
+  /** What a layer can tell about a failure that is not sealed. */
+  refusal?: string;
+}
+
+/**
+ * Work with no waiting in it, so that `send` and `sendSync` drive the same code. It yields a request
+ * for the wire, a number of ms to pause, or a promise. A failure is thrown into it.
+ */
+export type Steps<T> = Generator<Outgoing | number | Promise<unknown>, T, unknown>;
+
+export type Next = (request: Outgoing) => Steps<Incoming>;
+
+/** It may change the request, call `next` any number of times, and change the reply. */
+export type Layer = (request: Outgoing, next: Next) => Steps<Incoming>;
+
+/** The end of every stack of layers. */
+export function* toWire(request: Outgoing): Steps<Incoming> {
+  return (yield request) as Incoming;
+}
+
+export function* awaited<T>(promise: Promise<T>): Steps<T> {
+  return (yield promise) as T;
+}
+
+export function isSuccess({ status }: Incoming): boolean {
+  return status >= 200 && status <= 299;
+}
+
+/** The same reply with its body in memory, if it is within the limit. */
+export function* whole(reply: Incoming, limit: number): Steps<Incoming & { body?: Bytes }> {
+  const { body } = reply;
+  if (body === undefined || body instanceof Uint8Array) return { ...reply, body };
+  const reader = body?.getReader();
+  const bytes = yield* awaited(readAll(pullFrom(reader), limit));
+  reader?.cancel().catch(() => {});
+  return { ...reply, body: bytes };
+}
+
+/** Frees the connection of a reply that nobody will read. */
+export function discard({ body, outer }: Incoming): void {
+  (body instanceof ReadableStream ? body : outer?.body)?.cancel().catch(() => {});
+}

@@ -1,0 +1,64 @@
+// Moves a transfer's bodies piece by piece, and counts them as they are outside the channel.
+
+import { type Pull, statedLength, through } from "../../internal/streams.ts";
+import { type Bytes, utf8 } from "../../veil/bytes.ts";
+import type { Call, Progress } from "../call/call.ts";
+import { aborted } from "../error.ts";
+import { isUpload, PIECE_LENGTH, toUpload, type Upload } from "../streams/upload.ts";
+import { canStreamUploads } from "../transport/launch.ts";
+import { discard, type Layer, whole } from "./layer.ts";
+
+export function progress(listener: Call["onProgress"]): Layer {
+  return function* (request, next) {
+    function report(progress: Progress): void {
+      try {
+        listener?.(progress);
+      } catch (cause) {
+        throw aborted(request, cause);
+      }
+    }
+
+    let { body } = request;
+    /** What a browser sends out of our sight. It is reported when the reply starts. */
+    let unseen: Progress | undefined;
+    if (body?.length === 0) body = undefined;
+    // A small body goes at once, unless its progress is wanted.
+    if (body !== undefined && (listener || (body.length ?? 0) > PIECE_LENGTH)) {
+      const upload: Upload = isUpload(body)
+        ? body
+        : toUpload(typeof body === "string" ? utf8(body, "body") : body);
+      const total = upload.length;
+      if (!canStreamUploads()) unseen = { direction: "up", bytes: total ?? 0, total };
+      const see = unseen ? (progress: Progress) => unseen = progress : report;
+      body = { ...upload, open: () => counted(upload.open(), "up", total, see) };
+    }
+
+    let reply = yield* next({ ...request, body, wants: "stream" });
+    try {
+      if (unseen) report(unseen);
+    } catch (error) {
+      discard(reply);
+      throw error;
+    }
+    if (listener && reply.body instanceof ReadableStream) {
+      const isExact = !reply.headers.has("content-encoding");
+      const total = isExact ? statedLength(reply.headers.get("content-length")) : undefined;
+      reply = { ...reply, body: counted(reply.body, "down", total, report) };
+    }
+    return request.wants === "bytes" ? yield* whole(reply, request.replyLimit) : reply;
+  };
+}
+
+function counted(
+  stream: ReadableStream<Bytes>,
+  direction: Progress["direction"],
+  total: number | undefined,
+  report: (progress: Progress) => unknown,
+): ReadableStream<Bytes> {
+  let bytes = 0;
+  return through(stream, (next): Pull => async () => {
+    const chunk = await next();
+    if (chunk) report({ direction, bytes: bytes += chunk.length, total });
+    return chunk;
+  });
+}

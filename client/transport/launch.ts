@@ -1,0 +1,37 @@
+// Gives a request to `fetch` in the best way that the runtime has.
+
+import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
+import { blobOf, sizedBlob } from "../../internal/quirks/sized_blob.ts";
+import type { Bytes } from "../../veil/bytes.ts";
+import type { Outgoing } from "../layers/layer.ts";
+import { isUpload, type Upload } from "../streams/upload.ts";
+
+export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
+
+/** Browsers stream an upload over HTTP/2 only, or not at all, and do not say which. */
+export function canStreamUploads(): boolean {
+  return "Deno" in globalThis || Object(globalThis).process?.versions?.node !== undefined;
+}
+
+export async function launch(request: Outgoing, more: RequestInit, send: Fetch): Promise<Response> {
+  const { url, method, headers, body, redirect } = request;
+  const init = { method, headers, redirect, ...more };
+  if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
+  return await sendOnce(send, url, { ...init, body }, isolatesConnections(), blobOf);
+}
+
+async function bodyInit({ length, open, blob }: Upload): Promise<RequestInit> {
+  if (!canStreamUploads()) return { body: blob ?? await toBlob(open()) };
+  const sized = length === undefined ? undefined : sizedBlob(open, length);
+  return sized ? { body: sized } : { body: open(), duplex: "half" } as RequestInit;
+}
+
+/** Not `Response.blob`, which hides the stream's error. A browser may keep the parts on disk. */
+async function toBlob(stream: ReadableStream<Bytes>): Promise<Blob> {
+  const reader = stream.getReader();
+  const parts: Blob[] = [];
+  for (let chunk; (chunk = (await reader.read()).value) !== undefined;) {
+    parts.push(new Blob([chunk]));
+  }
+  return new Blob(parts);
+}
