@@ -40,7 +40,7 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: latest
-      - run: deno test --allow-all tests/package/runtimes_test.ts
+      - run: deno test --allow-all tests/system/runtimes_test.ts
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')

@@ -1,7 +1,6 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { type Call, defaultSettings } from "../../client/call.ts";
-import { ClientError, Target } from "../../client/mod.ts";
-import { retryDelay } from "../../client/retry.ts";
+import { ClientError } from "../../client/mod.ts";
+import { retryDelay } from "../../client/layers/retry.ts";
 import { reply } from "../../server/mod.ts";
 import { fixClock } from "../support/clock.ts";
 import { direct } from "../support/http.ts";
@@ -41,7 +40,6 @@ Deno.test("retries are off by default, and cover idempotent methods and passing 
 
 Deno.test("the wait doubles, has jitter, and is never less than Retry-After", () => {
   using _clock = fixClock(0);
-  const settings = { ...defaultSettings(Target.Localhost(1)), retries: 9 };
   const cases = [[0, "", 100, 200], [2, "", 400, 800], [8, "junk", 5000, 10_000], [
     0,
     "3",
@@ -54,9 +52,7 @@ Deno.test("the wait doubles, has jitter, and is never less than Retry-After", ()
     7200,
   ]] as const;
   for (const [made, header, least, most] of cases) {
-    const outcome = { status: 503, headers: { "retry-after": header } };
-    const call = { method: "GET", settings } as Call;
-    const delays = Array.from({ length: 50 }, () => retryDelay(call, outcome, made)!);
+    const delays = Array.from({ length: 50 }, () => retryDelay(made, header));
     assert(delays.every((delay) => delay >= least && delay <= most) && new Set(delays).size > 1);
   }
 });
@@ -71,14 +67,13 @@ Deno.test("a wait past the time limit is not made, and an abort ends one", async
 
 Deno.test("Retry-After counts in each of its three date forms", () => {
   using _clock = fixClock(Date.UTC(2030, 10, 6, 8, 49, 30));
-  const call = { method: "GET", settings: { retries: 1 } } as Call;
   const dates = [
     "Wed, 06 Nov 2030 08:49:37 GMT",
     "Wednesday, 06-Nov-30 08:49:37 GMT",
     "Wed Nov  6 08:49:37 2030",
   ];
   for (const date of dates) {
-    const delay = retryDelay(call, { status: 503, headers: { "retry-after": date } }, 0)!;
+    const delay = retryDelay(0, date);
     assert(delay >= 7000 && delay <= 7200, date);
   }
 });

@@ -7,9 +7,6 @@ import { z } from "zod";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
 import { type Middleware, reply, RouteGroup, Server, ServerMechanism } from "../../server/mod.ts";
 import { KEY } from "../support/data.ts";
-import { systemTest } from "../support/needs.ts";
-import { denoOutput, tempFolder } from "../support/process.ts";
-import { manyRoutes } from "../support/many_routes.ts";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;
@@ -125,9 +122,3 @@ export function refusals() {
     .mechanism(ServerMechanism.get("/new").onconnect(() => reply()));
   new Client<typeof grown>(Target.Localhost(1)).get("/new").send();
 }
-
-systemTest("a server of 300 routes and its client type-check", async () => {
-  await using folder = await tempFolder();
-  await Deno.writeTextFile(`${folder.path}/many.ts`, manyRoutes(300));
-  assertEquals(await denoOutput(["check", "--config=deno.json", `${folder.path}/many.ts`]), "");
-});

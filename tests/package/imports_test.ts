@@ -63,7 +63,7 @@ function findCircle(graph: Graph) {
 
 systemTest("imports point one way, and form no circle", () => {
   const graph = readGraph();
-  assert(graph.get("client/inference.ts")!.includes("internal/wire/endpoint.ts"));
+  assert(graph.get("client/types/inference.ts")!.includes("internal/wire/endpoint.ts"));
   assertEquals(wrongWay(graph), []);
   assertEquals(findCircle(graph), undefined);
   assert(Object.values(config.exports).every((file) => !file.startsWith("./internal/")));

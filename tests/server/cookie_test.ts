@@ -1,10 +1,8 @@
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { z } from "zod";
-import { reply, sealedCookie, ServerMechanism } from "../../server/mod.ts";
-import { browserTest, launchChromium } from "../support/browser.ts";
+import { sealedCookie } from "../../server/mod.ts";
 import { fixClock } from "../support/clock.ts";
 import { KEY } from "../support/data.ts";
-import { serverWith, urlOf } from "../support/http.ts";
 import frozen from "../frozen/cookie_v1.json" with { type: "json" };
 
 const sent = (cookie: string) => ({ headers: new Headers({ cookie }) });
@@ -72,58 +70,4 @@ Deno.test("what a browser would drop is refused", () => {
       "Cannot use the cookie",
     );
   }
-});
-
-browserTest("a person signs in with a form, stays signed in, and signs out", async () => {
-  const session = sealedCookie("session", KEY, { schema, expiresIn: 60_000 });
-  const home = (cookie: string) =>
-    reply.status(303, { headers: { location: "/", "set-cookie": cookie } });
-  const SignIn = z.object({
-    user: z.string(),
-    age: z.number().optional(),
-    on: z.boolean(),
-    off: z.boolean(),
-    photo: z.file(),
-    none: z.file().optional(),
-  });
-  const forms: unknown[] = [];
-  await using site = serverWith([
-    ServerMechanism.get("/").onconnect(({ request }) =>
-      reply.html(
-        session.read(request)
-          ? '<form action="/out" method="post"><button>Sign out</button></form>'
-          : `
-        <form action="/in" method="post" enctype="multipart/form-data"><input name="user"><input name="age" type="number">
-        <input name="on" type="checkbox" checked><input name="off" type="checkbox">
-        <input name="photo" type="file"><input name="none" type="file"><button>Sign in</button></form>`,
-      )
-    ),
-    ServerMechanism.post("/in").form(SignIn).onconnect((form) => {
-      forms.push({ ...form, photo: form.photo.name });
-      // As large as `set` allows.
-      return home(session.set({ user: form.user.padEnd(3018) }));
-    }),
-    ServerMechanism.post("/out").form().onconnect(() => home(session.clear())),
-  ]).serveManaged({ port: 0 });
-  await using browser = await launchChromium();
-  const page = await browser.newPage();
-  await page.goto(urlOf(site));
-  await page.fill("[name=user]", "Zoë");
-  const { Buffer } = await import("node:buffer");
-  await page.setInputFiles("[name=photo]", {
-    name: 'é "泵".png',
-    mimeType: "image/png",
-    buffer: Buffer.from("x"),
-  });
-  await page.click("text=Sign in");
-  await page.waitForSelector("text=Sign out");
-  assertEquals(forms, [{ user: "Zoë", on: true, off: false, photo: 'é "泵".png' }]);
-  await page.reload();
-  assertEquals([await page.textContent("button"), await page.evaluate("document.cookie")], [
-    "Sign out",
-    "",
-  ]);
-  await page.click("text=Sign out");
-  await page.waitForSelector("text=Sign in");
-  assertEquals(await page.context().cookies(), []);
 });

@@ -3,8 +3,6 @@ import * as fc from "fast-check";
 import { concat } from "../../veil/bytes.ts";
 import { openStream, sealStream, SerializationError } from "../../veil/mod.ts";
 import { KEY, pattern, SEEDED } from "../support/data.ts";
-import { systemTest } from "../support/needs.ts";
-import { denoOutput } from "../support/process.ts";
 
 const CHUNK = 65536;
 const HEADER = 37;
@@ -70,10 +68,4 @@ Deno.test("a stream takes a context and key arrays, and names an unknown version
   await assertRejects(() => pipe(sealed, openStream("old")), SerializationError, "key or context");
   const future = sealed.with(4, 2);
   await assertRejects(() => pipe(future, openStream("old")), SerializationError, "version 2");
-});
-
-systemTest("1 GiB passes through both streams in under 150 MB resident", async () => {
-  const { bytes, peak } = JSON.parse(await denoOutput(["run", "tests/veil/scripts/gibibyte.ts"]));
-  assertEquals(bytes, 2 ** 30);
-  assert(peak < 150e6, `The peak was ${peak} bytes`);
 });

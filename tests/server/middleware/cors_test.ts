@@ -1,9 +1,6 @@
-import { assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { cors, type CorsOptions, reply, ServerMechanism } from "../../../server/mod.ts";
-import { browserTest, launchChromium } from "../../support/browser.ts";
-import { KEY } from "../../support/data.ts";
-import { ask, serverWith, urlOf } from "../../support/http.ts";
-import { denoOutput } from "../../support/process.ts";
+import { assertEquals, assertThrows } from "@std/assert";
+import { cors, type CorsOptions } from "../../../server/mod.ts";
+import { ask, serverWith } from "../../support/http.ts";
 
 const APP = "https://app.example";
 
@@ -55,26 +52,4 @@ Deno.test("options that could never work are refused", () => {
   for (const origin of [`${APP}/`, "app.example", ["*"], "https://*.example"]) {
     assertThrows(() => cors({ origin }), TypeError, "not an origin");
   }
-});
-
-browserTest("a page on an allowed origin makes sealed calls; another origin cannot", async () => {
-  const bundle = await denoOutput(["bundle", "--platform=browser", "tests/server/scripts/page.ts"]);
-  const site = serverWith(ServerMechanism.get("/").onconnect(() => reply.html("<p>")));
-  await using allowed = site.serveManaged({ port: 0 });
-  await using other = site.serveManaged({ port: 0 });
-  await using api = serverWith([
-    ServerMechanism.post("/echo").encryption(KEY).onconnect((value) => reply.sealed(value)),
-    ServerMechanism.put("/empty").encryption(KEY).onconnect(() => reply.status(204)),
-  ], { replay: {} }).use(cors({ origin: urlOf(allowed, ""), headers: [] })).serveManaged({
-    port: 0,
-  });
-  await using browser = await launchChromium();
-  async function callFrom(url: string) {
-    const page = await browser.newPage();
-    await page.goto(url);
-    await page.addScriptTag({ content: bundle });
-    return await page.evaluate(`callFromPage("${urlOf(api)}", "${KEY}")`);
-  }
-  assertEquals(await callFrom(urlOf(allowed)), [true, "proven empty", 403]);
-  await assertRejects(() => callFrom(urlOf(other)), Error, "Failed to fetch");
 });

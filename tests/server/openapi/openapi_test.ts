@@ -1,20 +1,13 @@
 import { assert, assertEquals } from "@std/assert";
-import { scope, type } from "arktype";
+import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
 import { openApi, reply, ServerMechanism } from "../../../server/mod.ts";
 import { KEY } from "../../support/data.ts";
 import { serverWith } from "../../support/http.ts";
+import { named, Tree } from "../../support/named_schemas.ts";
 import { systemTest } from "../../support/needs.ts";
 
-import { denoOutput, tempFolder } from "../../support/process.ts";
-
-const Tree = z.object({
-  name: z.string(),
-  get children() {
-    return z.array(Tree);
-  },
-});
 const ok = () => reply();
 const server = serverWith([
   ServerMechanism.get("/items/:id(\\d+)/:part?")
@@ -57,31 +50,6 @@ Deno.test("sealed routes are opaque", () => {
   assert(!text.includes("hidden") && !text.includes(KEY));
 });
 
-const Part = z.object({ name: z.string(), at: z.date() }).meta({ id: "Part" });
-const Paging = z.object({ page: z.number(), size: z.bigint().optional() }).meta({ id: "Paging" });
-const Node = scope({ node: { at: "Date", next: "node[]" } }).export().node;
-const named = JSON.parse(JSON.stringify(openApi(
-  serverWith([
-    ServerMechanism.post("/a").json(z.object({ part: Part, default: Tree }).optional()).onconnect(
-      ok,
-    ),
-    ServerMechanism.post("/b").json(Tree).describe({ reply: z.array(Part) }).onconnect(ok),
-    ServerMechanism.post("/c").json(
-      z.object({ a: z.string().meta({ id: "Problem" }), b: z.number().meta({ id: "a/b é" }) }),
-    ).onconnect(ok),
-    ServerMechanism.post("/d").json(Node).onconnect(ok),
-    ServerMechanism.get("/zod").query(Paging.and(z.object({ since: z.date() }))).onconnect(ok),
-    ServerMechanism.get("/valibot").query(
-      v.object({ since: v.date(), ids: v.optional(v.array(v.number())) }),
-    ).onconnect(ok),
-    ServerMechanism.get("/p/:id?").describe({ summary: "pattern" }).onconnect(ok),
-    ServerMechanism.get("/p").describe({ summary: "literal" }).onconnect(ok),
-    ServerMechanism.get("/q/*").onconnect(ok),
-    ServerMechanism.get("/q/:id/hidden").onconnect(ok),
-  ]),
-  { title: "Test", version: "1" },
-)));
-
 Deno.test("named and recursive schemas are components, once each, and references resolve", () => {
   const { schemas } = named.components;
   assertEquals(Object.keys(schemas).sort(), [
@@ -122,20 +90,4 @@ Deno.test("a query is one parameter for each field, and a path is its real route
     "pattern",
   ]);
   assertEquals(Object.keys(named.paths).filter((path) => path.startsWith("/q")), ["/q/{0}"]);
-});
-
-systemTest("openapi-typescript makes types of it that check", async () => {
-  await using folder = await tempFolder();
-  await Deno.writeTextFile(`${folder.path}/api.json`, JSON.stringify(named));
-  // Not in deno.json: its need for TypeScript would change how Valibot resolves.
-  const generate = ["run", "-A", "--no-config", "npm:openapi-typescript@7.13.0", "api.json"];
-  await Deno.writeTextFile(
-    `${folder.path}/api.ts`,
-    `${await denoOutput(generate, { cwd: folder.path })}
-    declare const part: components["schemas"]["Part"], tree: components["schemas"]["Schema"];
-    part.at satisfies string;
-    tree.children[0]!.name satisfies string;
-    ({ page: 1, since: "" }) satisfies paths["/zod"]["get"]["parameters"]["query"];`,
-  );
-  assertEquals(await denoOutput(["check", "--no-config", "api.ts"], { cwd: folder.path }), "");
 });

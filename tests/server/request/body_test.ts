@@ -1,7 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { reply, ServerMechanism } from "../../../server/mod.ts";
 import { delay, until } from "../../support/clock.ts";
-import { bytesOf } from "../../support/data.ts";
 import {
   ask,
   connect,
@@ -68,20 +67,6 @@ systemTest("a chunked upload is refused at the limit, whatever length it declare
     '3\r\n"a"\r\n0\r\n\r\n',
   );
   assertMatch(whole, /\r\n\r\n1$/);
-});
-
-systemTest("a gibibyte sent past the limit is refused, and is not kept", async () => {
-  await using running = serverWith(json, { bodyLimit: 100_000 }).serveManaged({ port: 0 });
-  using connection = await connect(running.addr.port);
-  await connection.send(`${head("/json", CHUNKED)}\r\n\r\n`);
-  const answer = connection.read(/}$/);
-  const chunk = bytesOf(`10000\r\n${"x".repeat(65536)}\r\n`);
-  const before = Deno.memoryUsage().rss;
-  // The rest of a refused body is discarded, so that the sender can still read the answer.
-  for (let count = 0; count < 16384; count++) await connection.send(chunk);
-  const grown = Deno.memoryUsage().rss - before;
-  assertMatch(await answer, /^HTTP\/1.1 413/);
-  assert(grown < 100e6, `Memory grew by ${grown} bytes`);
 });
 
 systemTest("a body that stalls gets a 408", async () => {

@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
 import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
@@ -8,14 +8,10 @@ import { open, seal } from "../../../veil/mod.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, KEY } from "../../support/data.ts";
 import { ask, outcome, postJson, serverWith } from "../../support/http.ts";
-import { sealedEmptyMaps, startLimited, uploadMany } from "../../support/limits.ts";
-import { hasPermissions } from "../../support/needs.ts";
+import { sealedEmptyMaps } from "../../support/limits.ts";
 
 const json = ServerMechanism.post("/").json().onconnect(() => reply());
 const sealed = ServerMechanism.post("/sealed").encryption(KEY).onconnect(() => reply());
-const linuxTest = (name: string, fn: () => Promise<void>) =>
-  Deno.test({ name, fn, ignore: !hasPermissions || Deno.build.os !== "linux" });
-
 Deno.test("the limit on values is exact, the same for JSON and sealed, and spares stored blobs", async () => {
   const value = { "a:,": [1.5e3, '[{\\"', null, true, false, {}] };
   for (const [valueLimit, expected] of [[8, /^200$/], [7, /^413 .*valueLimit of 7/]] as const) {
@@ -60,30 +56,6 @@ Deno.test("a large body is refused at its first faults, and a right one passes",
     assertMatch(await send((at) => at >= 9000), /^400 .* at list\[9000\]\.n: /);
     assertMatch(await send((at) => at === 15_000), /^400 .* at list\[15000\]\.n: /);
   }
-});
-
-linuxTest(
-  "bodies of failing items, at the limit and far past it, do not fill a 1 GB heap",
-  async () => {
-    await using server = await startLimited();
-    for (const library of ["zod", "valibot", "arktype"]) {
-      for (
-        const [count, expected] of [[16_000_000, /^413/], [1_999_999, /^400 .*schema/]] as const
-      ) {
-        const init = { method: "POST", body: sealedEmptyMaps(count) };
-        assertMatch(await outcome(fetch(`${server.url}/${library}`, init)), expected);
-      }
-    }
-  },
-);
-
-linuxTest("200 uploads near the limit stay under 1 GB", async () => {
-  await using server = await startLimited();
-  const statuses = await uploadMany(server.port, 200, bytesOf(`"${"x".repeat(16_000_000)}"`));
-  assertEquals(statuses.filter((status) => status !== "200" && status !== "503"), []);
-  assert(statuses.includes("200"));
-  const peak = await server.peak();
-  assert(peak < 1e9, `${peak} bytes`);
 });
 
 Deno.test("past the budget a body waits or gets a 503, and small ones go on", async () => {

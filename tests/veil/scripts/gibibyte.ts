@@ -5,10 +5,19 @@ function* source() {
   for (let count = 0; count < 16384; count++) yield piece;
 }
 
-let [bytes, peak] = [0, 0];
+/** What is still in use. Resident memory would also count garbage, which depends on chance. */
+function inUse() {
+  // The second run ends the sweeping of buffers that the first began.
+  for (let runs = 0; runs < 2; runs++) Object(globalThis).gc();
+  const { heapUsed, external } = Deno.memoryUsage();
+  return heapUsed + external;
+}
+
+const before = inUse();
+let [bytes, held] = [0, 0];
 const sealed = ReadableStream.from(source()).pipeThrough(sealStream("key"));
 for await (const chunk of sealed.pipeThrough(openStream("key"))) {
   bytes += chunk.length;
-  peak = Math.max(peak, Deno.memoryUsage().rss);
+  if (bytes % 2 ** 25 === 0) held = Math.max(held, inUse() - before);
 }
-console.log(JSON.stringify({ bytes, peak }));
+console.log(JSON.stringify({ bytes, held }));

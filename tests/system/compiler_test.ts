@@ -1,6 +1,8 @@
-import { assertStringIncludes } from "@std/assert";
+import { assertEquals, assertStringIncludes } from "@std/assert";
+import { manyRoutes } from "../support/many_routes.ts";
+import { named } from "../support/named_schemas.ts";
 import { systemTest } from "../support/needs.ts";
-import { deno, ROOT, tempFolder } from "../support/process.ts";
+import { deno, denoOutput, ROOT, tempFolder } from "../support/process.ts";
 
 /** Each mistake, and the words that its compile error must have. */
 const MISTAKES = {
@@ -32,4 +34,26 @@ systemTest("the common mistakes name their cause when they are compiled", async 
   const { stderr } = await deno(["check", "--config=deno.json", `${folder.path}/main.ts`]);
   const errors = stderr.split(/^(?=TS\d+)/m).filter((text) => text.startsWith("TS"));
   Object.values(MISTAKES).forEach((words, at) => assertStringIncludes(errors[at] ?? "", words));
+});
+
+systemTest("a server of 300 routes and its client type-check", async () => {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(`${folder.path}/many.ts`, manyRoutes(300));
+  assertEquals(await denoOutput(["check", "--config=deno.json", `${folder.path}/many.ts`]), "");
+});
+
+systemTest("openapi-typescript makes types of it that check", async () => {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(`${folder.path}/api.json`, JSON.stringify(named));
+  // Not in deno.json: its need for TypeScript would change how Valibot resolves.
+  const generate = ["run", "-A", "--no-config", "npm:openapi-typescript@7.13.0", "api.json"];
+  await Deno.writeTextFile(
+    `${folder.path}/api.ts`,
+    `${await denoOutput(generate, { cwd: folder.path })}
+    declare const part: components["schemas"]["Part"], tree: components["schemas"]["Schema"];
+    part.at satisfies string;
+    tree.children[0]!.name satisfies string;
+    ({ page: 1, since: "" }) satisfies paths["/zod"]["get"]["parameters"]["query"];`,
+  );
+  assertEquals(await denoOutput(["check", "--no-config", "api.ts"], { cwd: folder.path }), "");
 });

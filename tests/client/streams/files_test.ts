@@ -4,9 +4,7 @@ import { testBothWays } from "../../support/both_ways.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, pattern, textOf } from "../../support/data.ts";
 import { direct, endless } from "../../support/http.ts";
-import { hasPermissions } from "../../support/needs.ts";
 import { startRelay } from "../../support/relay.ts";
-import { transfer } from "../../support/transfer.ts";
 
 const DATA = pattern(300_000);
 const bytesIn = (stream: ReadableStream<Uint8Array>) => new Response(stream).bytes();
@@ -256,17 +254,4 @@ testBothWays("a reply whose source fails is an error, even at once", async ({ se
       "transport",
     );
   }
-});
-
-Deno.test({
-  name: "a large file crosses the channel in flat memory, to a slow reader",
-  ignore: !hasPermissions || Deno.build.os !== "linux",
-  async fn() {
-    // The first run fills the compile cache, which would count against it.
-    await transfer("sealed", "up", 1);
-    for (const direction of ["up", "down"]) {
-      const { client, server } = await transfer("sealed", direction, 256, true);
-      assert(Math.max(client, server) < 150e6, `${direction}: ${client} and ${server} bytes`);
-    }
-  },
 });

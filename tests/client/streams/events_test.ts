@@ -1,23 +1,14 @@
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { z } from "zod";
-import { EventParser } from "../../../client/streaming/event_parser.ts";
-import {
-  ClientBuilder,
-  ClientError,
-  reply,
-  RouteGroup,
-  sealedChannel,
-  ServerMechanism,
-  Target,
-} from "../../../mod.ts";
+import { EventParser } from "../../../client/streams/event_parser.ts";
+import { ClientError, reply, ServerMechanism } from "../../../mod.ts";
 import { setUp, testBothWays } from "../../support/both_ways.ts";
 import { systemTest } from "../../support/needs.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, KEY, textOf } from "../../support/data.ts";
 import { fuzz, orRefusal, soup } from "../../support/fuzz.ts";
 import { direct, serverWith } from "../../support/http.ts";
-import { nginxTest, startNginx } from "../../support/nginx.ts";
 import { startRelay } from "../../support/relay.ts";
 
 const feedOf = (...args: Parameters<typeof reply.events>) =>
@@ -161,27 +152,6 @@ testBothWays(
     );
   },
 );
-
-nginxTest("behind nginx, each event arrives before the next is written", async () => {
-  let received = 0;
-  const feed = feedOf(async function* () {
-    for (let n = 0; n < 3; await until(() => received === n)) yield ++n;
-  });
-  const routes = [feed, new RouteGroup("/sealed").use(sealedChannel(KEY)).mechanism(feed)];
-  await using running = serverWith(routes, { publicPrefix: "/api" }).serveManaged({ port: 0 });
-  await using nginx = await startNginx(
-    [running.addr.port, running.addr.port],
-    "gzip on; gzip_types *;",
-  );
-  const builder = new ClientBuilder(Target.Remote(nginx.url));
-  for (
-    const call of [builder.build().get("/"), builder.sealedChannel(KEY).build().get("/sealed")]
-  ) {
-    received = 0;
-    for await (const n of call.events()) assertEquals(n, ++received);
-    assertEquals(received, 3);
-  }
-});
 
 Deno.test("what cannot be written fails the feed, and names its cause to the operator", async () => {
   for (

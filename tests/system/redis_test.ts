@@ -1,0 +1,47 @@
+import { assertEquals, assertThrows } from "@std/assert";
+import { ClientBuilder, Target } from "../../client/mod.ts";
+import { RedisReplayStore, reply } from "../../server/mod.ts";
+import { direct, outcome } from "../support/http.ts";
+import { startServer } from "../support/process.ts";
+import { redisTest, startRedis } from "../support/redis.ts";
+
+/** A bound request, which can be sent again and again. */
+async function capture() {
+  let captured!: Request;
+  await direct({ fetch: (request) => (captured = request, reply()) }).build()
+    .post("/").encryption(1, "key").response();
+  return { method: "POST", headers: captured.headers, body: await captured.bytes() };
+}
+
+redisTest("two processes on one Redis run a request once; with Redis down, never", async () => {
+  await using redis = await startRedis();
+  const port = String(redis.port);
+  await using one = await startServer("tests/server/scripts/redis_server.ts", [port]);
+  await using two = await startServer("tests/server/scripts/redis_server.ts", [port]);
+  async function sendToBoth() {
+    const request = await capture();
+    const answers = [one, two].map(({ port }) =>
+      outcome(fetch(`http://127.0.0.1:${port}/`, request))
+    );
+    return (await Promise.all(answers)).map((text) => text.slice(0, 3)).sort();
+  }
+  for (let round = 0; round < 50; round++) assertEquals(await sendToBoth(), ["200", "403"]);
+  await redis.stop();
+  assertEquals(await sendToBoth(), ["503", "503"]);
+  const runs = ({ port }: { port: number }) =>
+    new ClientBuilder(Target.Localhost(port)).build().get("/runs").send<number>();
+  assertEquals(await runs(one) + await runs(two), 50);
+});
+
+redisTest("ioredis works as the client, and other shapes are refused at once", async () => {
+  await using redis = await startRedis();
+  const { Redis } = await import("ioredis");
+  const client = new Redis(redis.port, "127.0.0.1", { lazyConnect: true });
+  const store = new RedisReplayStore(client);
+  assertEquals([await store.claim("a", 9000), await store.claim("a", 9000)], [true, false]);
+  await client.quit();
+  const { createCluster } = await import("redis");
+  for (const other of [{ sendCommand() {} }, createCluster({ rootNodes: [] }), Promise.resolve()]) {
+    assertThrows(() => new RedisReplayStore(other as never), TypeError, "expected a client");
+  }
+});
