@@ -2,7 +2,7 @@
 
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { type Bytes, CAN_TRANSFER } from "./bytes.ts";
-import { ALGORITHM, nativeFor } from "./native_cipher.ts";
+import { ALGORITHM, nativeFor } from "./native.ts";
 
 export const NONCE_LENGTH = 12;
 export const TAG_LENGTH = 16;

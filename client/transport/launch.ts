@@ -13,11 +13,13 @@ export function canStreamUploads(): boolean {
   return "Deno" in globalThis || Object(globalThis).process?.versions?.node !== undefined;
 }
 
+let canIsolate: boolean | undefined;
+
 export async function launch(request: Outgoing, more: RequestInit, send: Fetch): Promise<Response> {
   const { url, method, headers, body, redirect } = request;
   const init = { method, headers, redirect, ...more };
   if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
-  return await sendOnce(send, url, { ...init, body }, isolatesConnections(), blobOf);
+  return await sendOnce(send, url, { ...init, body }, canIsolate ??= isolatesConnections(), blobOf);
 }
 
 async function bodyInit({ length, open, blob }: Upload): Promise<RequestInit> {

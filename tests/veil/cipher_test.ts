@@ -2,7 +2,7 @@ import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { LessSafeKey } from "../../veil/less_safe.ts";
 import { SerializationError } from "../../veil/mod.ts";
-import { NATIVE_FROM, nativeFor } from "../../veil/native_cipher.ts";
+import { NATIVE_FROM, nativeFor } from "../../veil/native.ts";
 import { bytesOf, hex, pattern } from "../support/data.ts";
 
 const key = new LessSafeKey(pattern(32));

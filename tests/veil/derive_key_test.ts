@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { scryptSync } from "node:crypto";
+import { deriverOf } from "../../veil/hkdf.ts";
 import { deriveKey } from "../../veil/mod.ts";
 
 Deno.test("deriveKey is scrypt at OWASP's cost, and timers run meanwhile", async () => {
@@ -22,4 +23,13 @@ Deno.test("deriveKey names what is missing or wrong", async () => {
   await assertRejects(() => deriveKey("a", ""), TypeError, "salt");
   await assertRejects(() => deriveKey("a", undefined as never), TypeError, "salt");
   await assertRejects(() => deriveKey("a", "salt", { N: 3 }), RangeError, "N");
+});
+
+Deno.test("HKDF gives RFC 5869's first answer, with the runtime's own and without", () => {
+  const counting = (from: number, length: number) =>
+    Uint8Array.from({ length }, (_, at) => from + at);
+  for (const native of [undefined, null]) {
+    const derive = deriverOf(new Uint8Array(22).fill(0x0b), counting(0, 13), native);
+    assertEquals(derive(counting(0xf0, 10), 16).toHex(), "3cb25f25faacd57a90434f64d0362f2a");
+  }
 });

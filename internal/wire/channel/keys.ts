@@ -1,9 +1,8 @@
 // The keys of one exchange through the channel; see docs/format.md.
 
-import { expand, extract } from "@noble/hashes/hkdf.js";
-import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
-import { NO_BYTES } from "../../../veil/bytes.ts";
+import { NO_BYTES, utf8 } from "../../../veil/bytes.ts";
+import { type Derive, deriverOf } from "../../../veil/hkdf.ts";
 import { KEY_LENGTH } from "../../../veil/key.ts";
 import { latin1 } from "./latin1.ts";
 
@@ -12,24 +11,24 @@ export const RANDOM_LENGTH = 32;
 const ID_LENGTH = 12;
 
 /** Each holds a copy of its key, since the owner of raw bytes may write another key over them. */
-const secrets = new WeakMap<Uint8Array, { key: Uint8Array; secret: Uint8Array }>();
+const derivers = new WeakMap<Uint8Array, { key: Uint8Array; derive: Derive }>();
 
-function secretOf(key: Uint8Array): Uint8Array {
-  const known = secrets.get(key);
-  if (known?.key.every((byte, at) => byte === key[at])) return known.secret;
-  const secret = extract(sha256, key, latin1("veil channel 1"));
-  secrets.set(key, { key: new Uint8Array(key), secret });
-  return secret;
+function deriverFor(key: Uint8Array): Derive {
+  const known = derivers.get(key);
+  if (known?.key.every((byte, at) => byte === key[at])) return known.derive;
+  const derive = deriverOf(key, utf8("veil channel 1", "label"));
+  derivers.set(key, { key: new Uint8Array(key), derive });
+  return derive;
 }
 
 export class ExchangeKeys {
   readonly request: Uint8Array;
   readonly #material: Uint8Array;
-  readonly #secret: Uint8Array;
+  readonly #derive: Derive;
   readonly #salt: Uint8Array;
 
   constructor(key: Uint8Array, salt: Uint8Array) {
-    this.#secret = secretOf(key);
+    this.#derive = deriverFor(key);
     this.#salt = salt;
     this.#material = this.#expand("request", KEY_LENGTH + ID_LENGTH);
     this.request = this.#material.subarray(0, KEY_LENGTH);
@@ -53,6 +52,6 @@ export class ExchangeKeys {
     const info = latin1(label, 0, 1 + RANDOM_LENGTH + nonce.length);
     info.set(this.#salt, label.length + 1);
     info.set(nonce, label.length + 1 + RANDOM_LENGTH);
-    return expand(sha256, this.#secret, info, length);
+    return this.#derive(info, length);
   }
 }

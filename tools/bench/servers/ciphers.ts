@@ -2,13 +2,14 @@
 // dummy data. It has no routes, no limits, no real header and no replay check.
 
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
-import { expand } from "@noble/hashes/hkdf.js";
-import { sha256 } from "@noble/hashes/sha2.js";
+import { deriverOf } from "../../../veil/hkdf.ts";
 import { KEY } from "../work.ts";
 
 const isChannel = Deno.env.get("FLOOR") === "channel";
 const decoder = new TextDecoder();
 const [nonce, salt, text, sealed] = [12, 32, 58, 74].map((size) => new Uint8Array(size));
+
+const derive = deriverOf(KEY, nonce!);
 
 function encrypt(times: number): void {
   crypto.getRandomValues(salt!);
@@ -18,7 +19,7 @@ function encrypt(times: number): void {
 /** What either end of the channel must do for one exchange. Gives a header to send. */
 export function channelWork(): string {
   encrypt(4);
-  for (const length of [44, 32]) expand(sha256, KEY, salt, length);
+  for (const length of [44, 32]) derive(salt!, length);
   return sealed!.toBase64();
 }
 
