@@ -3,6 +3,7 @@ import type { Bytes } from "../veil/bytes.ts";
 import { parseJson } from "../veil/json/parse.ts";
 import { failedOn, Failure, Misuse } from "./command.ts";
 import { textOf } from "./key.ts";
+import { noteSource } from "./sources.ts";
 
 export interface Input {
   stream: ReadableStream<Bytes>;
@@ -19,6 +20,7 @@ export async function openInput(
     throw failedOn(`read ${path === "-" ? "standard input" : path}`, error);
   };
   const file = path === "-" ? undefined : await Deno.open(path).catch(fail);
+  noteSource(file ? path : "standard input", file, false);
   const info = await file?.stat();
   // The system's own files, such as those in /proc, claim to be empty.
   const size = (info?.isFile && info.size) || undefined;

@@ -1,4 +1,5 @@
 import { failedOn, Failure, Misuse } from "./command.ts";
+import { noteSource } from "./sources.ts";
 
 export const KEY_FLAG = { "key-file": { type: "string", multiple: true } } as const;
 
@@ -14,11 +15,18 @@ export async function readKeys(files: string[] | undefined): Promise<[string, ..
   throw new Misuse("There is no key: set TOOLKIT_ZERO_KEY or give --key-file. keygen makes one");
 }
 
-async function readKeyFile(path: string): Promise<string> {
-  const bytes = await Deno.readFile(path).catch((error) => {
+export async function readKeyText(path: string): Promise<string | undefined> {
+  const fail = (error: unknown): never => {
     throw failedOn(`read the key file ${path}`, error);
-  });
-  const key = textOf(bytes)?.replace(/[\r\n]+$/, "");
+  };
+  const file = await Deno.open(path).catch(fail);
+  noteSource(`the key file ${path}`, file, true);
+  return textOf(await new Response(file.readable).bytes().catch(fail));
+}
+
+async function readKeyFile(path: string): Promise<string> {
+  // Blank lines are dropped. Spaces on the key's own line are part of it.
+  const key = (await readKeyText(path))?.replace(/^\s*[\r\n]|[\r\n]\s*$/g, "");
   if (key && !/[\0\r\n]/.test(key)) return key;
   const fault = key === "" ? "it is empty" : "it must hold one line of text";
   throw new Failure(`Cannot use the key file ${path}: ${fault}`);

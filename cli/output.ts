@@ -1,6 +1,7 @@
 // Where a command's data goes. A file is replaced only by a whole result.
 
 import { failedOn, Failure } from "./command.ts";
+import { refuseKeyAsOutput } from "./sources.ts";
 import { writeAll } from "./terminal.ts";
 
 export const OUTPUT_FLAG = { output: { type: "string", short: "o" } } as const;
@@ -27,7 +28,7 @@ export async function writeOutput(
   const fail = (error: unknown): never => {
     throw failedOn(`write ${path}`, error);
   };
-  const { target, isFile } = await inspect(path);
+  const { target, isFile } = await inspectOutput(path);
   if (!isFile) {
     return await writeFile(await Deno.open(path, { write: true }).catch(fail), chunks, fail);
   }
@@ -52,9 +53,11 @@ async function writeFile(
 }
 
 /** A rename would replace a link, a device or a pipe itself. Looking needs permission to read. */
-async function inspect(path: string): Promise<{ target: string; isFile: boolean }> {
+export async function inspectOutput(path: string): Promise<{ target: string; isFile: boolean }> {
   const unknown = { target: path, isFile: !/^\/dev\/(?!shm\/)/.test(path) };
-  if ((await Deno.permissions.query({ name: "read", path })).state !== "granted") return unknown;
+  const mayRead = (await Deno.permissions.query({ name: "read", path })).state === "granted";
+  if (unknown.isFile || mayRead) refuseKeyAsOutput(path, mayRead);
+  if (!mayRead) return unknown;
   const info = await Deno.stat(path).catch(() => undefined);
   if (info === undefined || !unknown.isFile) return unknown;
   return { target: await Deno.realPath(path), isFile: info.isFile };

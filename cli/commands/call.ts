@@ -3,7 +3,7 @@ import { checking, type Command, Failure, Misuse, parse, parseDuration } from ".
 import { openInput, readJson } from "../input.ts";
 import { jsonLine } from "../json.ts";
 import { KEY_FLAG, KEY_HELP, readKeys } from "../key.ts";
-import { OUTPUT_FLAG, writeOutput } from "../output.ts";
+import { inspectOutput, OUTPUT_FLAG, writeOutput } from "../output.ts";
 import { ProgressBar } from "../terminal.ts";
 
 const FLAGS = {
@@ -63,6 +63,8 @@ Examples:
       )
         .timeout(timeout)
     );
+    // Before the call runs, and not only when its reply has come.
+    if (output !== undefined && output !== "-") await inspectOutput(output);
     const given = json === undefined ? undefined : await readJson(json);
     const file = body === undefined ? undefined : await openInput(body);
     const request = checking(() => {

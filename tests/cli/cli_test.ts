@@ -243,3 +243,31 @@ shellTest("the manual's first example runs", async () => {
     'Buy bolts\n{"user":7}',
   );
 });
+
+shellTest("no command spoils a file that it reads, however that is spelled", async () => {
+  await using it = await workspace();
+  await it.ok("tz keygen -o my.key; cp my.key copy; ln my.key hard; ln -s . here; echo rain > f");
+  for (const output of ["-o my.key", "-o here/my.key", ">> hard"]) {
+    await it.fails(`tz seal --key-file my.key f ${output}`, 2, /key file my.key/);
+  }
+  await it.fails(
+    "ALLOW='-W --allow-read=my.key' tz seal --key-file my.key -o here/my.key",
+    2,
+    /key file/,
+  );
+  await it.fails("tz call POST http://127.0.0.1:2/ --key-file my.key -o ./my.key", 2, /key file/);
+  await it.fails("tz keygen --key-file my.key --caller a >> my.key", 2, /same file/);
+  for (const line of ["seal f >> f", "seal < f >> here/f", "token seal @f >> f"]) {
+    await it.fails(`tz ${line}`, 2, /same file/);
+  }
+  await it.fails("cat my.key | tz seal --key-file /dev/stdin -o out", 2, /used it up/);
+  await it.fails("tz seal --key-file /dev/stdin -o out < my.key", 2, /used it up/);
+  assertEquals(await it.ok("cmp my.key copy; tz seal f -o f; tz open f"), "rain");
+  await it.fails("ALLOW='-RE' tz open f > f", 2, /same file/);
+  assertEquals(
+    await it.ok(
+      "printf ' \\t\\r\\n' >> copy; echo a | tz seal --key-file copy | tz open --key-file my.key",
+    ),
+    "a",
+  );
+});
