@@ -1,6 +1,7 @@
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../schema/standard.ts";
 import type { CodecOptions, Progress } from "./call/call.ts";
+import type { RawEvent } from "./streams/events.ts";
 import type { Contract, Giving, Ready } from "./types/inference.ts";
 import type { EventOf, Settled } from "./types/results.ts";
 import type { RawBody } from "./streams/upload.ts";
@@ -9,8 +10,11 @@ import type { RawBody } from "./streams/upload.ts";
 export interface RequestBuilder<Takes extends Contract = Contract, Missing = never> {
   /** Fills the path's parameters, percent-encoded. */
   params(values: Takes["params"]): RequestBuilder<Takes, Exclude<Missing, "params">>;
-  /** Sends a JSON body. */
-  json(value: Takes["json"]): RequestBuilder<Takes, Exclude<Missing, "body">>;
+  /** Sends a JSON body. A bigint is its digits in a string, or bare with `bigints: "number"`. */
+  json(
+    value: Takes["json"],
+    options?: { bigints?: "string" | "number" },
+  ): RequestBuilder<Takes, Exclude<Missing, "body">>;
   /** Sends a form, spelled as a query is. It is multipart if it holds a file, and else urlencoded. */
   form(fields: Takes["form"]): RequestBuilder<Takes, Exclude<Missing, "body">>;
   /** Sends a sealed body, with codecs in place of MessagePack. */
@@ -29,7 +33,7 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
    * once, and is never retried. The time limit is then on a stall.
    */
   body(body: RawBody & Takes["body"]): RequestBuilder<Takes, Missing>;
-  /** Sends a query. `undefined` values are left out, and an array repeats its name. */
+  /** Sends a query. `undefined` values are left out, an array repeats its name, and an object is `a[b]`. */
   query(fields: Takes["query"]): RequestBuilder<Takes, Exclude<Missing, "query">>;
   /** Sends a value sealed in `?data=`, with codecs in place of MessagePack. */
   encryptedQuery<Value extends Takes["encryptedQuery"], Result extends Takes["result"]>(
@@ -74,6 +78,8 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
     this: Ready<Missing>,
     schema?: Schema<unknown, T>,
   ): AsyncGenerator<NoInfer<T>, void>;
+  /** Like `events`, but gives each event's name and text as they were sent. */
+  rawEvents(this: Ready<Missing>): AsyncGenerator<RawEvent, void>;
   /** Gives the `Response` as it is, whatever its status. Only in a transfer is its body timed. */
   response(this: Ready<Missing>): Promise<Response>;
 }

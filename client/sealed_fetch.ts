@@ -1,7 +1,7 @@
 import { gather, statedLength } from "../internal/streams.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { assertType } from "../veil/options.ts";
-import { isIdempotent } from "./call/call.ts";
+import { isIdempotent, recordOf } from "./call/call.ts";
 import { responseOf } from "./call/decode.ts";
 import { errorOf } from "./error.ts";
 import { channel, type ChannelOptions } from "./layers/channel.ts";
@@ -36,7 +36,7 @@ export function sealedFetch(
     const request: Outgoing = {
       method,
       url,
-      headers: Object.fromEntries(given.headers),
+      headers: recordOf(given.headers),
       body: await bodyOf(given, init?.body),
       redirect: "manual",
       wants: "response",

@@ -1,13 +1,23 @@
 // A format may lack a type that a schema declares: JSON has no dates. This converts such leaves.
 
 import { type ObjectOption, partOf, type Shape } from "./shape.ts";
+import { losesPrecision } from "./text.ts";
 
 /** Gives the leaf as the shape wants it, or else as it is. */
 export type Convert = (leaf: unknown, shape: Shape) => unknown;
 
+/** A number as it was written, since it may be too large for a number to hold. */
+export class Digits {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
 /** Converts the leaves of a freshly parsed value, in place. */
 export function conform(value: unknown, shape: Shape, convert: Convert): unknown {
-  if (typeof value !== "object" || value === null) {
+  if (typeof value !== "object" || value === null || value instanceof Digits) {
     return value === null || takes(shape, value) ? value : convert(value, shape);
   }
   if (Array.isArray(value)) {
@@ -31,6 +41,7 @@ export function conform(value: unknown, shape: Shape, convert: Convert): unknown
 }
 
 function takes(shape: Shape, leaf: unknown): boolean {
+  if (leaf instanceof Digits) return shape.isUnknown;
   const kind = leaf === null ? "null" : leaf instanceof Date ? "date" : typeof leaf;
   return shape.isUnknown ||
     shape.options.some((one) => one.kind === "literal" ? one.value === leaf : one.kind === kind);
@@ -39,7 +50,10 @@ function takes(shape: Shape, leaf: unknown): boolean {
 /** Looks one level down only, so that the work stays in proportion to the value. */
 function fits(value: unknown, shape: Shape | undefined, convert: Convert): boolean {
   if (shape === undefined) return false;
-  if (typeof value === "object" && value !== null) {
+  if (value instanceof Digits && declares(shape, "number") && !losesPrecision(value.text)) {
+    return true;
+  }
+  if (typeof value === "object" && value !== null && !(value instanceof Digits)) {
     return shape.isUnknown || shape.has(Array.isArray(value) ? "list" : "object");
   }
   return takes(shape, value) || takes(shape, convert(value, shape));

@@ -37,6 +37,8 @@ export type Option =
 export class Shape {
   /** The schema of just this part, where the library has one to give. */
   readonly schema: () => Schema | undefined;
+  /** Whether it may hold a date or a bigint, once that has been searched for. */
+  isBeyondJson: boolean | undefined;
   readonly #read: () => Option[];
   #options: Option[] | undefined;
 

@@ -128,9 +128,12 @@ function attributesOf(
     ],
     [!/^(?:Strict|Lax|None)$/.test(sameSite), 'sameSite must be "Strict", "Lax" or "None"'],
     [
-      !secure && (sameSite === "None" || partitioned === true || /^__(?:Host|Secure)-/i.test(name)),
+      !secure &&
+      (sameSite === "None" || partitioned === true || /^__(?:Host|Secure|Http)-/i.test(name)),
       "with this name, sameSite or partitioned, it must be secure",
     ],
+    [!httpOnly && /^__(?:Host-)?Http-/i.test(name), "with this name, it must be httpOnly"],
+    [path.length > 1024, "its path is longer than the 1,024 bytes that browsers read"],
     [
       /^__Host-/i.test(name) && (path !== "/" || domain !== undefined),
       "with this name, it can have no path or domain",

@@ -2,7 +2,7 @@ import { typeName } from "../schema/type_name.ts";
 import type { Codec } from "../veil/codec.ts";
 import { assertOptions } from "../veil/options.ts";
 import type { JsonCodec } from "../veil/json/codec.ts";
-import { assertJson } from "../veil/json/write.ts";
+import { checkBigintForm, writeJson } from "../veil/json/write.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/wire/endpoint.ts";
 import { sealedReply } from "./sealed/reply.ts";
@@ -29,10 +29,13 @@ export interface Replies {
     code: Code,
     init?: Pick<ReplyInit, "headers">,
   ): Reply<"empty", undefined, Code>;
-  /** JSON. A part that JSON would lose, such as a `Map` or `NaN`, is a `TypeError`. */
+  /**
+   * JSON. A part that JSON would lose, such as a `Map` or `NaN`, is a `TypeError`. A bigint is its
+   * digits in a string, or bare digits with `bigints: "number"`.
+   */
   json<Value, Code extends number = 200>(
     value: Value,
-    init?: ReplyInit<Code>,
+    init?: ReplyInit<Code> & { bigints?: "string" | "number" },
   ): Reply<"json", Value, NoInfer<Code>>;
   /** Plain text. */
   text<Code extends number = 200>(
@@ -56,29 +59,39 @@ export interface Replies {
   ): Reply<"sealed", Value, NoInfer<Code>>;
 }
 
+const JSON_INIT = { headers: { "content-type": "application/json" } };
+const HTML_INIT = { headers: { "content-type": "text/html; charset=utf-8" } };
+
 /** Makes replies. A handler may also return any other `Response`. */
 export const reply: Replies = Object.assign(() => markWhole(new Response()), {
   status(code: number, init?: ReplyInit): Response {
     assertOptions(init, "headers");
     return markWhole(new Response(null, { status: code, headers: init?.headers }));
   },
-  json(value: unknown, init?: ReplyInit): Response {
-    assertJson(value);
-    return markWhole(Response.json(value, init));
+  json(value: unknown, init?: ReplyInit & { bigints?: unknown }): Response {
+    return typed(writeJson(value, checkBigintForm(init?.bigints)), JSON_INIT, init);
   },
   text(text: string, init?: ReplyInit): Response {
-    return markWhole(new Response(checkText(text), init));
+    return markWhole(new Response(checkText(text), init), text);
   },
   html(html: string, init?: ReplyInit): Response {
-    assertOptions(init, "status");
-    const headers = new Headers(init?.headers);
-    if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
-    return markWhole(new Response(checkText(html), { status: init?.status, headers }));
+    return typed(checkText(html), HTML_INIT, init);
   },
   events: (producer: Producer<unknown>, init?: EventsInit): Response =>
     new FeedReply(producer, init),
   sealed: sealedReply,
 }) as Replies;
+
+function typed(text: string, usual: typeof JSON_INIT, init: ResponseInit | undefined): Response {
+  if (init == null) return markWhole(new Response(text, usual), text);
+  assertOptions(init, "status");
+  const headers = new Headers(init.headers);
+  if (!headers.has("content-type")) headers.set("content-type", usual.headers["content-type"]);
+  return markWhole(
+    new Response(text, { status: init.status, statusText: init.statusText, headers }),
+    text,
+  );
+}
 
 function checkText(text: string): string {
   if (typeof text === "string") return text;

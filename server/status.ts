@@ -43,6 +43,7 @@ export const Status = {
   Teapot: 418,
   MisdirectedRequest: 421,
   UnprocessableContent: 422,
+  UnprocessableEntity: 422,
   Locked: 423,
   FailedDependency: 424,
   TooEarly: 425,

@@ -48,6 +48,11 @@ export function plaintextOf({ bytes, optional }: Encoded, isBound: boolean): Uin
   return isBound || optional === 0 ? bytes : bytes.subarray(optional);
 }
 
+/** Whether nothing in a message says that it is in this codec, so that the other end must be told. */
+export function isUnmarked(codec: Codec | undefined, isBound: boolean): boolean {
+  return codec?.name === UNMARKED && !isBound;
+}
+
 export interface ValueOptions extends DecodeOptions {
   codec?: Codec;
   isBound?: boolean;
@@ -58,7 +63,7 @@ export function decodeValue(plaintext: Uint8Array, options: ValueOptions): unkno
   const { codec } = options;
   if (!isMarked(plaintext)) {
     if (codec === undefined) return decodePlaintext(plaintext, options);
-    if (codec.name === UNMARKED && !options.isBound) return decodeWith(codec, plaintext, options);
+    if (isUnmarked(codec, options.isBound === true)) return decodeWith(codec, plaintext, options);
     throw malformed(`it was not sealed with the codec "${codec.name}"`);
   }
   const nameAt = WORD_END + (plaintext[1]! & Flag.Expires ? 8 : 0);
@@ -74,7 +79,7 @@ export function decodeValue(plaintext: Uint8Array, options: ValueOptions): unkno
   throw malformed(`it was sealed with the codec "${name}", and ${given}`);
 }
 
-function isMarked(bytes: Uint8Array): boolean {
+export function isMarked(bytes: Uint8Array): boolean {
   return bytes[0] === EXTENDED && (bytes[1]! | Flag.Expires) === (Flag.Codec | Flag.Expires) &&
     WORD.every((byte, at) => bytes[2 + at] === byte);
 }

@@ -1,6 +1,7 @@
 // What the builders gather.
 
 import type { Codec } from "../../veil/codec.ts";
+import type { BigintForm } from "../../veil/json/write.ts";
 import type { Keyring } from "../../veil/key.ts";
 import type { Layer } from "../layers/layer.ts";
 import type { RawPart } from "../streams/upload.ts";
@@ -22,7 +23,7 @@ export interface ClientSettings {
 }
 
 /** A body or a query. */
-export type Part = { kind: "plain"; value: unknown } | SealedPart;
+export type Part = { kind: "plain"; value: unknown; bigints?: BigintForm } | SealedPart;
 
 export interface SealedPart {
   kind: "sealed";
@@ -93,7 +94,14 @@ export function withHeaders(settings: ClientSettings, init: HeadersInit): Client
       );
     }
   }
-  return { ...settings, headers: { ...settings.headers, ...Object.fromEntries(added) } };
+  return { ...settings, headers: { ...settings.headers, ...recordOf(added) } };
+}
+
+/** Some runtimes join two cookies with a comma, as they do other headers. No server parts them there. */
+export function recordOf(headers: Headers): Record<string, string> {
+  const record = Object.fromEntries(headers);
+  if (record.cookie) record.cookie = record.cookie.replace(/, (?=[\w!#$%&'*+.^`|~-]+=)/g, "; ");
+  return record;
 }
 
 /** The start of every error message about a call. It shows no parameter and no query. */

@@ -4,6 +4,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { checkCount, checkDuration } from "../../internal/limits.ts";
 import { typeName } from "../../schema/type_name.ts";
 import type { Bytes } from "../../veil/bytes.ts";
+import { checkBigintForm } from "../../veil/json/write.ts";
 import type { SerializationKey } from "../../veil/key.ts";
 import { assertSchema, describePlaces, type Schema, validateSync } from "../../schema/standard.ts";
 import { sealedPart } from "../layers/sealed_value.ts";
@@ -22,7 +23,7 @@ import { ClientError } from "../error.ts";
 import { responseOf, resultOf, valueOf } from "./decode.ts";
 import { formPart } from "./form.ts";
 import type { RequestBuilder } from "../request.ts";
-import { follow } from "../streams/events.ts";
+import { follow, followValues, type RawEvent } from "../streams/events.ts";
 import { type RawBody, rawPart } from "../streams/upload.ts";
 import { Pipeline } from "./pipeline.ts";
 
@@ -37,8 +38,8 @@ export class CallBuilder implements RequestBuilder {
     return this.#with({ params: { ...this.#call.params, ...values } });
   }
 
-  json(value: unknown): CallBuilder {
-    return this.#once("body", { kind: "plain", value });
+  json(value: unknown, options?: { bigints?: unknown }): CallBuilder {
+    return this.#once("body", { kind: "plain", value, bigints: checkBigintForm(options?.bigints) });
   }
 
   encryption(value: unknown, key: SerializationKey, options?: CodecOptions): never {
@@ -89,7 +90,7 @@ export class CallBuilder implements RequestBuilder {
   async send<T>(schema?: Schema<unknown, T>): Promise<T> {
     assertSchema(schema);
     const pipeline = new Pipeline(this.#call, "bytes");
-    const value = valueOf(pipeline.request, await pipeline.run());
+    const value = valueOf(pipeline.request, await pipeline.run(), schema);
     return schema ? this.#unwrap(await schema["~standard"].validate(value)) : value as T;
   }
 
@@ -97,7 +98,7 @@ export class CallBuilder implements RequestBuilder {
     assertSchema(schema);
     assertCanBlock(this.#call);
     const pipeline = new Pipeline(this.#call, "bytes", true);
-    const value = valueOf(pipeline.request, driveSync(pipeline.steps(), pipeline.clock));
+    const value = valueOf(pipeline.request, driveSync(pipeline.steps(), pipeline.clock), schema);
     return schema ? this.#unwrap(validateSync(schema, value)) : value as T;
   }
 
@@ -114,8 +115,12 @@ export class CallBuilder implements RequestBuilder {
 
   events<T>(schema?: Schema<unknown, T>): AsyncGenerator<T, void> {
     assertSchema(schema);
-    const values = follow(this.#streaming());
+    const values = followValues(this.#streaming(), schema);
     return schema ? this.#checkEach(values, schema) : values as AsyncGenerator<T, void>;
+  }
+
+  rawEvents(): AsyncGenerator<RawEvent, void> {
+    return follow(this.#streaming());
   }
 
   async response(): Promise<Response> {

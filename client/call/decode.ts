@@ -1,22 +1,23 @@
 // Turns a reply into the call's result, or into its error.
 
 import { decodeText, isJsonType, isTextType } from "../../internal/wire/media_type.ts";
+import type { Schema } from "../../schema/standard.ts";
 import type { Bytes } from "../../veil/bytes.ts";
-import { parseJson } from "../../veil/json/parse.ts";
+import { parseDeclared } from "../../veil/json/declared.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import { type Incoming, isSuccess, type Outgoing } from "../layers/layer.ts";
 
 const MAX_DETAIL_LENGTH = 300;
 
 /** The value of a success. */
-export function valueOf(request: Outgoing, reply: Incoming): unknown {
+export function valueOf(request: Outgoing, reply: Incoming, schema?: Schema): unknown {
   const { status, body, opened } = reply;
   if (!isSuccess(reply)) throw statusError(request, reply);
   if (!(body instanceof Uint8Array)) throw tooLarge(request, reply);
   if (opened) return opened.value;
   if (request.method === "HEAD" || status === 204 || status === 205) return undefined;
   try {
-    return parse(body, typeOf(reply));
+    return parse(body, typeOf(reply), schema);
   } catch (cause) {
     throw errorOf(request, "decode", `the reply ${(cause as Error).message}`, { cause, status });
   }
@@ -81,8 +82,10 @@ export function typeOf({ headers }: Incoming): string | null {
   return headers.get("content-type") ?? null;
 }
 
-function parse(body: Bytes, type: string | null): unknown {
-  if (isJsonType(type)) return body.length === 0 ? undefined : parseJson(decodeText(body, type));
+function parse(body: Bytes, type: string | null, schema?: Schema): unknown {
+  if (isJsonType(type)) {
+    return body.length === 0 ? undefined : parseDeclared(decodeText(body, type), schema);
+  }
   if (isTextType(type)) return decodeText(body, type);
   return body.length === 0 ? undefined : body;
 }

@@ -1,7 +1,7 @@
 // Turns a call into a request, with all but its sealed values in it.
 
 import { statedLength } from "../../internal/streams.ts";
-import { requestJson } from "../../veil/json/write.ts";
+import { writeJson } from "../../veil/json/write.ts";
 import { ClientError } from "../error.ts";
 import type { Outgoing } from "../layers/layer.ts";
 import { toUpload } from "../streams/upload.ts";
@@ -26,13 +26,18 @@ export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
   if (body?.kind === "raw") {
     const { "content-length": stated, ...headers } = settings.headers;
     const { content, type } = body;
-    request.headers = { "content-type": type, ...headers };
+    // Under any other type, a form could not be read.
+    request.headers = {
+      "content-type": type,
+      ...headers,
+      ...body.isForm && { "content-type": type },
+    };
     request.body = content instanceof Uint8Array
       ? content
       : toUpload(content, statedLength(stated));
   } else if (body?.kind === "plain" && body.value !== undefined) {
     request.headers = { "content-type": "application/json", ...settings.headers };
-    request.body = encoded(call, () => requestJson(body.value));
+    request.body = encoded(call, () => writeJson(body.value, body.bigints));
   }
   return request;
 }

@@ -1,7 +1,8 @@
 // The course of every call: encode -> retry(sealedValue(progress(channel(wire)))) -> decode.
 
-import type { ClientError } from "../error.ts";
+import { type ClientError, errorOf } from "../error.ts";
 import {
+  discard,
   type Incoming,
   isSuccess,
   type Next,
@@ -57,6 +58,12 @@ export class Pipeline {
       throw statusError(request, yield* whole(reply, request.replyLimit));
     }
     if (request.wants === "response") this.clock.handOver();
+    else if (reply.encoding && isSuccess(reply) && request.method !== "HEAD") {
+      discard(reply);
+      const reason =
+        `the reply has the Content-Encoding ${reply.encoding}, which cannot be undone here`;
+      throw errorOf(request, "decode", reason, { status: reply.status });
+    }
     return reply;
   }
 

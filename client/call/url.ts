@@ -5,6 +5,8 @@ import { typeName } from "../../schema/type_name.ts";
 
 /** Without `.params`, only these signs make a path a pattern: "/v1/a:b" and "/a(1)" are literal. */
 const LOOKS_LIKE_PATTERN = /^[^?]*(?:\/:[$_\p{ID_Start}]|[{\\]|\?$)/u;
+/** As many as a server reads. */
+const MAX_DEPTH = 15;
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
 
 /** Gives a path that starts with a slash and stays below the base, and any query written in it. */
@@ -79,14 +81,32 @@ export function formatQuery(fields: unknown): string {
   }).join("&");
 }
 
-/** `undefined` is left out, and an array repeats its name. */
+/** `undefined` is left out, a list of leaves repeats its name, and what is nested gets brackets. */
 export function fieldsOf(record: object): [string, unknown][] {
-  const fields: [string, unknown][] = [];
-  for (const [name, value] of Object.entries(record)) {
-    if (value === undefined) continue;
-    for (const item of Array.isArray(value) ? value : [value]) fields.push([name, item]);
-  }
-  return fields;
+  return Object.entries(record).flatMap(([name, value]) => flatten(name, value, 1));
+}
+
+function flatten(name: string, value: unknown, depth: number): [string, unknown][] {
+  if (!isNested(value)) return value === undefined ? [] : [[name, value]];
+  const refuse = (reason: string): never => {
+    throw new TypeError(`Cannot use the field "${name}": ${reason}`);
+  };
+  if (depth > MAX_DEPTH) refuse(`it contains itself, or has more than ${MAX_DEPTH} levels`);
+  const isList = Array.isArray(value);
+  if (isList && !value.some(isNested)) return Array.from(value, (item) => [name, item]);
+  return Object.entries(value).flatMap(([key, part]) => {
+    if (/^$|[[\]]/.test(key)) refuse("a key within it is empty or has a bracket");
+    const fields = flatten(`${name}[${key}]`, part, depth + 1);
+    return isList && fields.length === 0
+      ? refuse(`its item ${key} is empty, and would be lost`)
+      : fields;
+  });
+}
+
+function isNested(value: unknown): value is object {
+  if (typeof value !== "object" || value === null) return false;
+  return Array.isArray(value) ||
+    Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype) === null;
 }
 
 export function spell(value: unknown, place: string): string {

@@ -24,6 +24,7 @@ import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { assertOptions } from "../../veil/options.ts";
 import { type ClientError, describeClock, errorOf } from "../error.ts";
 import type { Upload } from "../streams/upload.ts";
+import { compressionOf } from "../transport/inflate.ts";
 import { discard, type Incoming, isSuccess, type Layer, type Outgoing } from "./layer.ts";
 
 /** Options of `ClientBuilder.sealedChannel`. */
@@ -93,6 +94,8 @@ function seal(
     headers: { [CHANNEL_HEADER]: header },
     body: undefined,
     redirect: "manual",
+    // Sealed requests share a URL, and a browser's cache would make each wait for the one before.
+    cache: "no-store",
     // Frames are opened before the next read, so their bytes need only be lent.
     wants: wants === "bytes" ? wants : "lent",
     // Frames take room too. The limit itself is applied to what they hold.
@@ -158,7 +161,7 @@ function open(request: Outgoing, reply: Incoming, keys: ExchangeKeys): Incoming 
       return () => next().catch(fail);
     });
   }
-  return { status, headers, body, outer, isAuthentic: true };
+  return { status, headers, body, outer, encoding: compressionOf(headers), isAuthentic: true };
 }
 
 function within({ replyLimit }: Outgoing, body: Incoming["body"]): Incoming["body"] {

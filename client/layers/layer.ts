@@ -11,6 +11,7 @@ export interface Outgoing {
   headers: Record<string, string>;
   body: Bytes | string | Upload | undefined;
   redirect: "follow" | "manual";
+  cache?: "no-store";
   /**
    * The form of the reply's body: bytes, a stream, a stream whose chunks are valid only until the
    * next read, or a `Response` that nothing has touched.
@@ -31,6 +32,8 @@ export interface Incoming {
   body: Bytes | ReadableStream<Bytes> | null | undefined;
   /** What `fetch` gave, on this thread. */
   outer?: Response;
+  /** A compression that the body still has. */
+  encoding?: string;
   /** Whether it came sealed. */
   isAuthentic?: boolean;
   /** The value of a body that a layer has read already. */

@@ -58,7 +58,10 @@ function counted(
   let bytes = 0;
   return through(stream, (next): Pull => async () => {
     const chunk = await next();
-    if (chunk) report({ direction, bytes: bytes += chunk.length, total });
+    bytes += chunk?.length ?? 0;
+    // A browser hides another origin's Content-Encoding, and shows the compressed length.
+    if (bytes > (total ?? Infinity)) total = undefined;
+    if (chunk) report({ direction, bytes, total });
     return chunk;
   });
 }

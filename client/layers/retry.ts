@@ -23,6 +23,8 @@ const MAX_RETRY_AFTER = 3_600_000;
 export class Retry {
   /** Since the call last showed that it works. */
   made = 0;
+  /** The least ms to wait, as a feed has asked. */
+  floor = 0;
   readonly layer: Layer = (request, next) => this.#attempts(request, next);
   readonly #allowed: number;
   readonly #clock: Clock;
@@ -62,7 +64,9 @@ export class Retry {
     if (!mayRepeat || this.made >= this.#allowed) return undefined;
     const delay = retryDelay(this.made++, retryAfter);
     const patience = this.#clock.isTransfer ? MAX_BACKOFF : 0;
-    return delay < this.#clock.timeLeft() + patience ? delay : undefined;
+    return delay < this.#clock.timeLeft() + patience
+      ? Math.max(delay, Math.min(this.floor, MAX_RETRY_AFTER))
+      : undefined;
   }
 }
 

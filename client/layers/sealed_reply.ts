@@ -15,6 +15,8 @@ import { type Incoming, isSuccess } from "./layer.ts";
 export interface Sealing {
   keys: Keyring;
   replyCodec?: Codec;
+  /** Whether the reply may be in the crate's bincode, which would be misread as MessagePack. */
+  lacksCodec?: boolean;
   /** Present if the request is bound. */
   binding: { id: string; sentAt: number } | undefined;
 }
@@ -35,6 +37,11 @@ export function openSealedReply(
       const data = binding ? replyData(part, binding.id, status) : NO_BYTES;
       const { plaintext } = openBlob(blob, keys, data);
       if (part !== "body") return decodeValue(plaintext, {});
+      if (sealing.lacksCodec) {
+        return status > 299
+          ? plaintext
+          : refuse("an unbound bincode call needs a replyCodec to read its reply");
+      }
       if (status > 299 && replyCodec) return decodeFailure(plaintext, sealing);
       return decodeValue(plaintext, { codec: replyCodec, isBound: binding !== undefined });
     } catch (cause) {

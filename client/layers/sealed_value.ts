@@ -15,7 +15,7 @@ import { NO_BYTES, toBase64Url, utf8 } from "../../veil/bytes.ts";
 import { checkCodec } from "../../veil/codec.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { assertOptions } from "../../veil/options.ts";
-import { encodeValue, plaintextOf } from "../../veil/values.ts";
+import { encodeValue, isUnmarked, plaintextOf } from "../../veil/values.ts";
 import type { Call, CodecOptions, SealedPart } from "../call/call.ts";
 import { encoded } from "../call/encode.ts";
 import { joinQuery } from "../call/url.ts";
@@ -108,5 +108,6 @@ function seal(
   }
   const binding = isBound ? { id: requestIdOf(blob), sentAt } : undefined;
   const replyCodec = body?.replyCodec ?? query?.replyCodec;
-  return { sealed, sealing: { keys: (body ?? query)!.keys, binding, replyCodec } };
+  const lacksCodec = !replyCodec && isUnmarked((body ?? query)!.codec, isBound);
+  return { sealed, sealing: { keys: (body ?? query)!.keys, binding, replyCodec, lacksCodec } };
 }

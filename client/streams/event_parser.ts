@@ -1,11 +1,11 @@
 // Reads `text/event-stream` (HTML, section 9.2.6), with a limit on one event and no replaced bytes.
 
 import { concat } from "../../veil/bytes.ts";
-
 import { fromUtf8 } from "../../veil/text.ts";
 
 export type FeedItem =
   | { kind: "comment"; text: string }
+  | { kind: "retry"; delay: number }
   | { kind: "event"; name: string; data: string | undefined; id: string | undefined };
 
 const LINE_FEED = 10;
@@ -65,6 +65,7 @@ export class EventParser {
       fields.data = fields.data === undefined ? value : `${fields.data}\n${value}`;
     } else if (name === "event" || (name === "id" && !value.includes("\0"))) fields[name] = value;
     else if (fields.data === undefined) this.#size = 0;
+    if (name === "retry" && /^\d+$/.test(value)) return { kind: "retry", delay: Number(value) };
     return name === "" ? { kind: "comment", text: value } : undefined;
   }
 

@@ -2,9 +2,11 @@
 
 import { Closing, FEED_TYPE, parseOpening } from "../../internal/wire/feed.ts";
 import { fromLatin1 } from "../../internal/wire/channel/latin1.ts";
+import type { Schema } from "../../schema/standard.ts";
 import type { Bytes } from "../../veil/bytes.ts";
+import { parseDeclared } from "../../veil/json/declared.ts";
 import { parseJson } from "../../veil/json/parse.ts";
-import type { Call } from "../call/call.ts";
+import { type Call, failedTo } from "../call/call.ts";
 import { typeOf } from "../call/decode.ts";
 import { Pipeline } from "../call/pipeline.ts";
 import { aborted, type ClientError, errorOf } from "../error.ts";
@@ -17,7 +19,49 @@ interface Place {
   lastId?: string;
 }
 
-export async function* follow(call: Call): AsyncGenerator<unknown, void> {
+/** An event as it was sent. */
+export interface RawEvent {
+  /** The event's name, or `"message"` if it has none. */
+  name: string;
+  /** Its text. */
+  data: string;
+  /** The last id that the feed gave. */
+  id: string | undefined;
+}
+
+/** The JSON of each event. Other servers say `error` for a failure, and some `[DONE]` at the end. */
+export async function* followValues(
+  call: Call,
+  schema: Schema | undefined,
+): AsyncGenerator<unknown, void> {
+  const request = { failedTo: failedTo(call) };
+  for await (const { name, data } of follow(call)) {
+    if (data === "[DONE]") return;
+    if (name === "error") {
+      const options = { body: jsonOrText(data), authentic: call.settings.channel !== undefined };
+      throw errorOf(request, "status", 'the feed sent an event named "error"', options);
+    }
+    if (data === "") continue;
+    let value: unknown;
+    try {
+      value = parseDeclared(data, schema);
+    } catch (cause) {
+      const reason = `an event ${(cause as Error).message} (rawEvents reads any text)`;
+      throw errorOf(request, "decode", reason, { cause });
+    }
+    yield value;
+  }
+}
+
+function jsonOrText(data: string): unknown {
+  try {
+    return parseJson(data);
+  } catch {
+    return data;
+  }
+}
+
+export async function* follow(call: Call): AsyncGenerator<RawEvent, void> {
   const pipeline = new Pipeline(call, "stream");
   const { request } = pipeline;
   const place: Place = {};
@@ -46,7 +90,7 @@ async function* read(
   { request, clock, retry }: Pipeline,
   { body, isAuthentic: authentic }: Incoming,
   place: Place,
-): AsyncGenerator<unknown, void> {
+): AsyncGenerator<RawEvent, void> {
   const parser = new EventParser(request.replyLimit);
   const reader = (body as ReadableStream<Bytes> | null)?.getReader();
   /** Another server's feed has no closing event, so its end must be taken on trust. */
@@ -55,14 +99,17 @@ async function* read(
     for (let chunk; (chunk = (await reader?.read())?.value) !== undefined;) {
       for (const item of parser.read(chunk)) {
         if (clock.signal?.aborted) throw aborted(request, clock.signal.reason);
-        if (item.kind === "comment") {
+        if (item.kind === "retry") retry.floor = item.delay;
+        else if (item.kind === "comment") {
           const keepAlive = parseOpening(item.text);
           if (keepAlive === undefined) retry.made = 0;
           else [isOurs, clock.patience] = [true, keepAlive];
         } else if (!isOurs || item.name === "") {
           retry.made = 0;
           place.lastId = item.id ?? place.lastId;
-          if (item.data) yield parseJson(item.data);
+          if (item.data !== undefined) {
+            yield { name: item.name || "message", data: item.data, id: place.lastId };
+          }
         } else if (item.name === Closing.End) return;
         else if (item.name === Closing.Stop) {
           throw errorOf(request, "transport", "the server stopped before the feed ended");

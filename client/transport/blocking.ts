@@ -1,5 +1,6 @@
 // Takes the steps of a call while this thread is blocked. Another thread does the waiting.
 
+import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
 import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
 import { readAll, readResponse } from "../../internal/streams.ts";
 import { BlockingThread } from "../../internal/threads/blocking.ts";
@@ -9,13 +10,14 @@ import { type Call, failedTo } from "../call/call.ts";
 import { aborted, broken } from "../error.ts";
 import type { Incoming, Outgoing, Steps } from "../layers/layer.ts";
 import type { Clock } from "./clock.ts";
+import { compressionOf } from "./inflate.ts";
 
 /** The thread keeps the time limit itself. This much later it is taken to be stuck. */
 const GRACE = 5000;
 
 type Job = Outgoing & { body?: Bytes | string; timeout: number; canIsolate: boolean };
 type Outcome = Incoming | { cause: unknown; isLate: boolean };
-type Helpers = [typeof sendOnce, typeof readResponse, typeof readAll];
+type Helpers = [typeof sendOnce, typeof readResponse, typeof readAll, typeof wasDecompressed];
 
 let thread: BlockingThread<Job, Outcome, Helpers> | undefined;
 
@@ -31,23 +33,37 @@ export function driveSync<T>(steps: Steps<T>, clock: Clock): T {
 
 function block(request: Outgoing, clock: Clock): Incoming | Error {
   if (clock.signal?.aborted) return aborted(request, clock.signal.reason);
-  thread ??= new BlockingThread<Job, Outcome, Helpers>(work, [sendOnce, readResponse, readAll]);
+  thread ??= new BlockingThread<Job, Outcome, Helpers>(work, [
+    sendOnce,
+    readResponse,
+    readAll,
+    wasDecompressed,
+  ]);
   const timeout = clock.timeLeft();
   const job = { ...request, timeout, canIsolate: isolatesConnections() } as Job;
   const outcome = thread.call(job, timeout + GRACE);
   if (outcome === undefined) thread = undefined;
-  else if ("status" in outcome) return outcome;
+  else if ("status" in outcome) return { ...outcome, encoding: compressionOf(outcome.headers) };
   return outcome?.isLate === false ? broken(request, outcome.cause) : clock.timedOut(request);
 }
 
 /** The other thread's program. It travels as source text, so it may use globals and its arguments only. */
-function work(...[send, read, readAll]: Helpers): (job: Job) => Promise<Outcome> {
-  return async ({ url, method, headers, body, redirect, replyLimit, timeout, canIsolate }) => {
+function work(...[send, read, readAll, wasDecompressed]: Helpers): (job: Job) => Promise<Outcome> {
+  return async (
+    { url, method, headers: sent, body, redirect, replyLimit, timeout, canIsolate },
+  ) => {
     const signal = timeout === Infinity ? undefined : AbortSignal.timeout(timeout);
     try {
-      const reply = await send(fetch, url, { method, headers, body, redirect, signal }, canIsolate);
+      const reply = await send(
+        fetch,
+        url,
+        { method, headers: sent, body, redirect, signal },
+        canIsolate,
+      );
       const bytes = await read(reply, replyLimit, readAll);
-      return { status: reply.status, headers: new Map(reply.headers), body: bytes };
+      const headers = new Map(reply.headers);
+      if (bytes?.length === 0 || wasDecompressed(reply)) headers.delete("content-encoding");
+      return { status: reply.status, headers, body: bytes };
     } catch (cause) {
       return signal?.aborted ? { cause: undefined, isLate: true } : { cause, isLate: false };
     }

@@ -16,8 +16,8 @@ export function canStreamUploads(): boolean {
 let canIsolate: boolean | undefined;
 
 export async function launch(request: Outgoing, more: RequestInit, send: Fetch): Promise<Response> {
-  const { url, method, headers, body, redirect } = request;
-  const init = { method, headers, redirect, ...more };
+  const { url, method, headers, body, redirect, cache } = request;
+  const init = { method, headers, redirect, cache, ...more };
   if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
   return await sendOnce(send, url, { ...init, body }, canIsolate ??= isolatesConnections(), blobOf);
 }

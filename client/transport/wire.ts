@@ -6,6 +6,7 @@ import type { Bytes } from "../../veil/bytes.ts";
 import { aborted, broken } from "../error.ts";
 import type { Incoming, Outgoing } from "../layers/layer.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
+import { inflated, undoneCompression } from "./inflate.ts";
 import { canStreamUploads, type Fetch, launch } from "./launch.ts";
 import type { Clock } from "./clock.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -28,14 +29,18 @@ export async function wire(
     : watchdog.signal;
 
   async function exchange(): Promise<Incoming> {
-    const outer = await launch({ ...request, body }, { signal }, send);
+    const fetched = await launch({ ...request, body }, { signal }, send);
+    clock.patience = 0;
+    const undone = wants === "response" ? undefined : undoneCompression(fetched);
+    const outer = undone && await inflated(request, fetched, undone) || fetched;
+    const encoding = outer === fetched ? undone : undefined;
     const reply: Incoming = {
       status: outer.status,
       headers: outer.headers,
       body: undefined,
       outer,
+      encoding,
     };
-    clock.patience = 0;
     if (wants === "bytes") reply.body = await readResponse(outer, replyLimit, readAll);
     return reply;
   }
@@ -58,6 +63,9 @@ function unseenTime(length = 0, { timeout }: Clock): number {
 
 function watchUpload(request: Outgoing, upload: Upload, clock: Clock, watchdog: Watchdog): Upload {
   function open(): ReadableStream<Bytes> {
+    if (upload.isOneShot && watchdog.upload) {
+      throw new TypeError("the server answered with a redirect, and a stream cannot be sent again");
+    }
     const reader = watchdog.upload = upload.open().getReader();
     let length = 0;
     return pulled(async () => {

@@ -111,7 +111,7 @@ export type AsJson<Value> = unknown extends Value ? Value
   : { [Key in keyof Value]: AsJson<Value[Key]> };
 
 /**
- * The part of a type that a query or a form can spell: no `null`, and nothing nested.
+ * The part of a type that a query or a form can spell: no `null`.
  * @internal
  */
 export type AsFields<Value, Leaf> = unknown extends Value ? Value
@@ -121,7 +121,10 @@ export type AsFields<Value, Leaf> = unknown extends Value ? Value
 /** @internal */
 export type AsField<Value, Leaf> = unknown extends Value ? Value
   : Value extends Leaf | undefined | readonly Leaf[] ? Value
-  : Value extends readonly (infer Item)[] ? (unknown extends Item ? Item : Extract<Item, Leaf>)[]
+  : Value extends readonly (infer Item)[] ? readonly AsField<Exclude<Item, undefined>, Leaf>[]
+  : Value extends Blob | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | ArrayBufferView
+    ? never
+  : Value extends object ? { [Key in keyof Value]: AsField<Value[Key], Leaf> }
   : never;
 
 /** @internal */

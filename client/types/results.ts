@@ -93,7 +93,8 @@ export type ThroughJson<Value> = unknown extends Value ? Value
   : Value extends { toJSON(): infer Json } ? Json
   : Value extends readonly (infer Item)[] ? Item[] extends Value ? ItemThroughJson<Item>[]
     : { -readonly [At in keyof Value]: ItemThroughJson<Value[At]> }
-  : Value extends bigint | symbol | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> ? never
+  : Value extends bigint ? string
+  : Value extends symbol | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> ? never
   : {
     [
       Key in keyof Value as Key extends symbol ? never

@@ -12,5 +12,8 @@ export function wasDecompressed(response: Response): boolean {
   );
   const inner = record && Reflect.get(response, record);
   if (inner !== undefined && "bodyDecoded" in inner) return inner.bodyDecoded === true;
+  if (typeof Deno === "undefined") {
+    return /^(?:(?:(?:x-)?gzip|deflate|br|zstd)(?:, *|$))+$/i.test(encoding);
+  }
   return response.status !== 206 && /^(?:gzip|br)$/i.test(encoding);
 }

@@ -3,7 +3,7 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { nonceOf } from "../../veil/blob.ts";
-import { toBase64Url } from "../../veil/bytes.ts";
+import { type Bytes, toBase64Url } from "../../veil/bytes.ts";
 
 /** On a request: says that it is bound, and when it was sent. */
 export const BOUND_HEADER = "veil-bound";
@@ -45,7 +45,7 @@ export function canonicalPath(pathname: string): string {
 }
 
 /** Allocating costs more than the cipher here, so the bytes are valid until the next call only. */
-function lend(text: string): Uint8Array {
+export function lend(text: string): Bytes {
   if (text.length * 3 > scratch.length) return encoder.encode(text);
   return scratch.subarray(0, encoder.encodeInto(text, scratch).written);
 }

@@ -4,11 +4,12 @@ import { gather, statedLength } from "../../internal/streams.ts";
 import { sealReply } from "../../internal/wire/channel/envelope.ts";
 import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
-import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { CHANNEL_HEADER, lend, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { FEED_TYPE } from "../../internal/wire/feed.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
 import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
-import { isWhole, markWhole } from "../replies/whole.ts";
+import { isWhole, markWhole, textOf } from "../replies/whole.ts";
 
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
 const scratch = new Uint8Array(4096);
@@ -20,7 +21,7 @@ export async function sealResponse(
   keys: ExchangeKeys,
   isHead: boolean,
 ): Promise<Response> {
-  const outer: [string, string][] = [["cache-control", "no-store"]];
+  const outer: [string, string][] = [];
   const headers = new Map<string, string>();
   trueHeaders(response).forEach((value, name) => {
     // Browsers keep cookies, and connections close, only by what they can see.
@@ -33,9 +34,10 @@ export async function sealResponse(
     const dropped = await dropBody(response);
     if (dropped !== undefined) headers.set("content-length", String(dropped));
   } else {
-    body = isWhole(response) && !headers.has("content-encoding")
-      ? await response.bytes()
-      : await readable(response, headers);
+    const text = textOf(response);
+    if (!isWhole(response) || headers.has("content-encoding")) {
+      body = await readable(response, headers);
+    } else body = text === undefined ? await response.bytes() : lend(text);
     length = body instanceof Uint8Array ? body.length : statedLength(headers.get("content-length"));
     headers.delete("content-length");
   }
@@ -45,7 +47,11 @@ export async function sealResponse(
   if (length === 0 && !(body instanceof Uint8Array)) length = undefined;
   const { key, header } = sealReply(keys, status, { length, headers });
   outer.push([CHANNEL_HEADER, header]);
-  if (length !== 0) outer.push(["content-type", SEALED_TYPE]);
+  // Some proxies pass a reply on as it comes only if it says that it is a feed.
+  const isFeed = length === undefined &&
+    headers.get("content-type")?.toLowerCase().startsWith(FEED_TYPE);
+  outer.push(["cache-control", isFeed ? "no-store, no-transform" : "no-store"]);
+  if (length !== 0) outer.push(["content-type", isFeed ? FEED_TYPE : SEALED_TYPE]);
   let sealed: Response;
   if (body instanceof Uint8Array) {
     sealed = markWhole(

@@ -4,15 +4,13 @@ import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { shapeOf } from "../../schema/read_shape.ts";
 import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../schema/shape.ts";
 import { issueKeys, type Issues, type Schema } from "../../schema/standard.ts";
-import { ABSENT, asSent, type Dialect, QUERY, type Readings } from "./readings.ts";
-import { validate, type Validation } from "./validate.ts";
-
-export type Fields = Map<string, (string | File)[]>;
+import { type Branch, byFit, type Fields, readTree, type Tree, valueOf } from "./field_tree.ts";
+import { asSent, type Dialect, QUERY } from "./readings.ts";
+import { validateText, type Validation } from "./validate.ts";
 
 /** The fields, as one branch of a union of objects would read them. */
-interface Branch {
-  readings: Map<string, Readings>;
-  misfits: number;
+interface Candidate {
+  tree: Branch;
   /** Whether a refusal that names no field may yet be about one. */
   isVague: boolean;
   /** The number of values, if that may be large. */
@@ -34,45 +32,18 @@ export function readFields(
   const shape = shapeOf(schema);
   const objects = shape.objects;
   const isVague = objects.length !== 1;
-  const branches = (objects.length > 0 ? objects : [openObject(shape)])
-    .map((object) => ({ ...readBranch(fields, object, dialect), isVague, size }))
-    .sort((a, b) => a.misfits - b.misfits);
-  return tryBranches(schema, branches, 0);
+  const candidates = (objects.length > 0 ? objects : [openObject(shape)])
+    .map((object) => readTree(fields, object, dialect)).sort(byFit)
+    .map((tree) => ({ tree, isVague, size }));
+  return tryBranches(schema, candidates, 0);
 }
 
 function openObject(shape: Shape): ObjectOption {
   return { kind: "object", fields: new Map(), rest: shape.has("any") ? ANY : OPAQUE };
 }
 
-function readBranch(
-  fields: Fields,
-  object: ObjectOption,
-  dialect: Dialect,
-): Pick<Branch, "readings" | "misfits"> {
-  const readings = new Map<string, Readings>();
-  for (const [sent, values] of fields) {
-    // As axios, jQuery and PHP spell a list.
-    const isList = !object.fields.has(sent) && sent.endsWith("[]") &&
-      (object.fields.has(sent.slice(0, -2)) || object.rest?.has("list") === true);
-    const name = isList ? sent.slice(0, -2) : sent;
-    if (!isList && readings.has(name)) continue;
-    const field = { values: isList ? [...fields.get(name) ?? [], ...values] : values, isList };
-    const shape = object.fields.get(name) ?? object.rest;
-    readings.set(
-      name,
-      shape ? dialect.present(field, shape) : { values: [asSent(values)], fit: true },
-    );
-  }
-  for (const [name, shape] of object.fields) {
-    if (!readings.has(name)) readings.set(name, dialect.absent(shape));
-  }
-  let misfits = 0;
-  for (const { fit } of readings.values()) if (!fit) misfits++;
-  return { readings, misfits };
-}
-
 /** If none passes, the refusal is that of the branch which fits best. */
-function tryBranches(schema: Schema, branches: Branch[], at: number): MaybePromise<Validation> {
+function tryBranches(schema: Schema, branches: Candidate[], at: number): MaybePromise<Validation> {
   const branch = branches[at];
   if (branch === undefined) return { issues: [] };
   const result = at === 0 ? attempt(schema, branch, 0) : guarded(() => attempt(schema, branch, 0));
@@ -83,10 +54,9 @@ function tryBranches(schema: Schema, branches: Branch[], at: number): MaybePromi
 }
 
 /** Runs the schema. It runs again only if it refused a field that has another reading. */
-function attempt(schema: Schema, branch: Branch, round: number): MaybePromise<Validation> {
-  const entries = Array.from(branch.readings, ([name, { values }]) => [name, values[0]] as const);
-  const value = Object.fromEntries(entries.filter((entry) => entry[1] !== ABSENT));
-  return andThen(validate(schema, value, branch.size), (result) => {
+function attempt(schema: Schema, branch: Candidate, round: number): MaybePromise<Validation> {
+  if (branch.tree.fault) return { issues: [branch.tree.fault] };
+  return andThen(validateText(schema, valueOf(branch.tree), branch.size), (result) => {
     if (!result.issues || round === MAX_ROUNDS || !moveOn(branch, result.issues)) return result;
     const next = guarded(() => attempt(schema, branch, round + 1));
     return andThen(next, (next) => next.issues?.length === 0 ? result : next);
@@ -94,13 +64,25 @@ function attempt(schema: Schema, branch: Branch, round: number): MaybePromise<Va
 }
 
 /** Moves each refused field to its next reading. Says whether there was one. */
-function moveOn({ readings, isVague }: Branch, issues: Issues): boolean {
-  const refused = new Set(Array.from(issues, (issue) => issueKeys(issue).at(0)));
-  const suspects = isVague && refused.has(undefined) ? [...readings.keys()] : [...refused];
-  const open = suspects.map((name) => readings.get(name as string)?.values ?? [])
-    .filter((values) => values.length > 1);
-  for (const values of open) values.shift();
-  return open.length > 0;
+function moveOn({ tree, isVague }: Candidate, issues: Issues): boolean {
+  const refused = new Set<Tree>();
+  for (const issue of issues) {
+    let part: Tree | undefined = tree;
+    for (const key of issueKeys(issue)) {
+      if (part && "parts" in part) part = part.parts.get(key as string);
+    }
+    if (part && (part !== tree || isVague)) refused.add(part);
+  }
+  let hasMoved = false;
+  // A set is walked to its end as it grows, so this reaches every leaf of a refused part.
+  for (const part of refused) {
+    if ("parts" in part) part.parts.forEach((inner) => refused.add(inner));
+    else if (part.values.length > 1) {
+      part.values.shift();
+      hasMoved = true;
+    }
+  }
+  return hasMoved;
 }
 
 /** A step that was written for text may throw at a guess. That only rules the guess out. */

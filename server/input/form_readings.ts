@@ -19,7 +19,12 @@ function present({ values, isList }: Field<string | File>, shape: Shape): Readin
     const isListed = !isOne || (shape.has("list") && !shape.has("file"));
     return { values: [isListed ? values : first], fit: true };
   }
-  const readings = readingsOf({ values, isList }, shape);
+  const readings = readingsOf({ values, isList }, shape, true);
+  // A hidden field stands before its box, so that something is sent when that is not ticked.
+  const isBox = values.length === 2 && !isList && !readings.fit && takes(shape, true);
+  if (isBox && /^(?:false|0|)$/i.test(values[0]!)) {
+    return present({ values: values.slice(1), isList }, shape);
+  }
   if (!isOne) return readings;
   if (first === "" && !readings.fit) return absent(shape);
   // An optional address or date that is left empty fails its format, and was meant as none.

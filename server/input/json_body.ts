@@ -1,17 +1,14 @@
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
-import { parseJson } from "../../veil/json/parse.ts";
-import { conform } from "../../schema/conform.ts";
+import { parseDeclared } from "../../veil/json/declared.ts";
+import { parseAsIs, survey } from "../../veil/json/parse.ts";
 import { shapeOf } from "../../schema/read_shape.ts";
-import { mayContain, type Option } from "../../schema/shape.ts";
 import type { Schema } from "../../schema/standard.ts";
+import { refuseRepeatedKey } from "../../veil/json/repeated_key.ts";
 import { HttpError } from "../http_error.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { declaredLength, type Source } from "../request/source.ts";
-import { reviveJson } from "./text.ts";
-import { validate, type Validation } from "./validate.ts";
-
-const needsReviving = new WeakMap<Schema, boolean>();
+import { validate, validateText, type Validation } from "./validate.ts";
 
 /** Refuses, from its headers, a body that is not JSON. Gives its Content-Type. */
 export function checkJsonHeaders(source: Source): string | null {
@@ -44,13 +41,18 @@ export function readJson(
   let value: unknown;
   let size = 0;
   try {
-    value = parseJson(decodeText(bytes, contentType), (count) => inbound.admitValues(size = count));
+    const text = decodeText(bytes, contentType);
+    const found = survey(text);
+    inbound.admitValues(size = found.values);
+    const parsed = parseAsIs(text);
+    refuseRepeatedKey(text, found, parsed);
+    value = parseDeclared(text, schema, found, parsed);
   } catch (error) {
     if (error instanceof HttpError) throw error;
     const status = error instanceof RangeError ? 415 : 400;
     throw new HttpError(status, `The body ${(error as Error).message}`);
   }
-  return schema ? validate(schema, revive(value, schema), size) : { value };
+  return schema ? validateText(schema, value, size) : { value };
 }
 
 /** The schema says whether the body may be left out. One that takes anything says nothing. */
@@ -61,19 +63,6 @@ function readAbsent(schema: Schema | undefined): MaybePromise<Validation> {
     if (result && !result.issues) return result;
     throw new HttpError(400, "The body is missing: this route takes JSON");
   });
-}
-
-function revive(value: unknown, schema: Schema): unknown {
-  let isNeeded = needsReviving.get(schema);
-  if (isNeeded === undefined) {
-    needsReviving.set(schema, isNeeded = mayContain(shapeOf(schema), isBeyondJson));
-  }
-  return isNeeded ? conform(value, shapeOf(schema), reviveJson) : value;
-}
-
-function isBeyondJson(option: Option): boolean {
-  return option.kind === "date" || option.kind === "bigint" ||
-    (option.kind === "literal" && typeof option.value === "bigint");
 }
 
 function notJson(): HttpError {

@@ -1,5 +1,6 @@
 // Reads `multipart/form-data` (RFC 7578). The runtimes' own readers replace bytes that are not UTF-8.
 
+import { decodeText } from "../../internal/wire/media_type.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import { fromUtf8 } from "../../veil/text.ts";
 import { HttpError } from "../http_error.ts";
@@ -23,42 +24,60 @@ export function* readParts(body: Bytes, boundary: string): Generator<[string, st
     const headers = fromUtf8(body.subarray(at, at + headersLength));
     if (headers === undefined) throw broken("a part's name or file name is not UTF-8");
     const start = at + headersLength + BLANK_LINE.length;
-    at = find(body, delimiter, start);
-    const part = at === -1 ? undefined : toPart(headers, body.subarray(start, at));
+    // A part with no body has no line break of its own before the next boundary.
+    at = find(body, delimiter, start - 2);
+    const content = body.subarray(start, Math.max(start, at));
+    const part = at === -1 ? undefined : toPart(headers, content);
     if (part !== undefined) yield part;
   }
   throw broken("it ends before its closing boundary");
 }
 
-function toPart(headers: string, content: Bytes): [string, string | File] | undefined {
-  if (!/^[ \t]*\r\n/.test(headers)) throw broken("its boundary occurs within a part");
+function toPart(lines: string, content: Bytes): [string, string | File] | undefined {
+  const headers = lines.replace(/\r\n[ \t]+/g, " ");
+  if (!/^[ \t]*(?:\r\n|$)/.test(headers)) throw broken("its boundary occurs within a part");
   const disposition = /\ncontent-disposition:[ \t]*form-data([^\r]*)/i.exec(headers)?.[1] ?? "";
   const parameters = parametersOf(disposition);
-  const name = parameters.get("name");
+  const name = extendedName(parameters.get("name*")) ?? parameters.get("name");
   if (name === undefined) throw broken("a part has no name");
   if (/\ncontent-transfer-encoding:[ \t]*(?:base64|quoted)/i.test(headers)) {
     throw broken("Content-Transfer-Encoding is not supported");
   }
   const fileName = extendedName(parameters.get("filename*")) ?? parameters.get("filename");
   if (fileName === "" && content.length === 0) return undefined;
-  if (fileName !== undefined) {
-    const type = /\ncontent-type:([^\r]*)/i.exec(headers)?.[1]?.trim();
-    return [name, new File([content], fileName, { type })];
+  const type = /\ncontent-type:([^\r]*)/i.exec(headers)?.[1]?.trim();
+  if (fileName !== undefined) return [name, new File([content], fileName, { type })];
+  const field = `the field "${name.slice(0, 100)}"`;
+  // Some clients name ASCII by default, whatever they send.
+  const isStated = /;\s*charset\s*=\s*(?!"?(?:utf-?8|us-ascii)\b)\S/i.test(type ?? "");
+  try {
+    const text = isStated ? decodeText(content, type!) : fromUtf8(content);
+    if (text !== undefined) return [name, text];
+  } catch (error) {
+    throw broken(`${field} ${(error as Error).message}`);
   }
-  const text = fromUtf8(content);
-  if (text === undefined) throw broken(`the field "${name.slice(0, 100)}" is not UTF-8`);
-  return [name, text];
+  throw broken(`${field} is not UTF-8`);
 }
+
+/** A value ends at its first quote that has no backslash before it. */
+const ESCAPING = /[ \t]*;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"|([^";\s]*))/gsy;
+/** A value ends at a quote that a semicolon or the end follows. */
+const LITERAL = /[ \t]*;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"(.*?)"(?=[ \t]*(?:;|$))|([^";\s]*))/gsy;
 
 /** Browsers write a quote as `%22`, and leave a backslash alone. Other programs write `\"`. */
 function parametersOf(text: string): Map<string, string> {
-  const parameters = new Map<string, string>();
-  const all = text.matchAll(/[ \t]*;[ \t]*([\w*-]+)=(?:"(.*?)"(?=[ \t]*(?:;|$))|([^";\s]*))/gsy);
-  for (const [, name = "", quoted, bare = ""] of all) {
-    const value = quoted?.replaceAll('\\"', '"').replace(/%22|%0D|%0A/g, decodeURIComponent);
-    parameters.set(name.toLowerCase(), value ?? bare);
+  for (const syntax of [ESCAPING, LITERAL]) {
+    const all = [...text.matchAll(syntax)];
+    if (!/^[ \t;]*$/.test(text.slice(all.reduce((sum, [whole]) => sum + whole.length, 0)))) {
+      continue;
+    }
+    return new Map(all.map(([, name = "", quoted, bare = ""]) => {
+      // Only an escaped quote shows that the writer escapes backslashes too.
+      const plain = quoted?.includes('\\"') ? quoted.replace(/\\(["\\])/g, "$1") : quoted;
+      return [name.toLowerCase(), plain?.replace(/%22|%0D|%0A/g, decodeURIComponent) ?? bare];
+    }));
   }
-  return parameters;
+  throw broken("a part's name or file name cannot be read");
 }
 
 /** RFC 8187. */

@@ -1,7 +1,7 @@
 // What one field of a query or a form can be, by what its schema declares.
 
 import { type ListOption, type Option, partOf, type Shape } from "../../schema/shape.ts";
-import { readBigint, readBoolean, readDate, readNumber } from "./text.ts";
+import { readBigint, readBoolean, readDate, readNumber } from "../../schema/text.ts";
 
 export interface Field<Value = string> {
   /** One for each time that the name came. */
@@ -23,28 +23,35 @@ export interface Dialect {
   absent(shape: Shape): Readings;
 }
 
-export const QUERY: Dialect = { present: readingsOf, absent: readingOfAbsent };
+export const QUERY: Dialect = {
+  present: (field, shape) => readingsOf(field as Field, shape),
+  absent: readingOfAbsent,
+};
 
 /** The reading of a field that is to be left out. */
 export const ABSENT: unique symbol = Symbol("absent");
 
 const READERS = { number: readNumber, boolean: readBoolean, bigint: readBigint, date: readDate };
 
-export function readingsOf({ values, isList }: Field, shape: Shape): Readings {
+export function readingsOf({ values, isList }: Field, shape: Shape, isForm = false): Readings {
   const [only] = values;
   const readings = only === undefined || values.length > 1 || isList ? [] : scalars(only, shape);
-  for (const list of shape.lists) readings.push(...lists(values, list));
+  for (const list of shape.lists) readings.push(...lists(values, list, isForm));
   if (shape.isUnknown) {
     return { values: [...readings, ...guesses(values, isList, shape)], fit: true };
   }
   if (readings.length > 0) return { values: readings, fit: true };
   // `z.coerce.number()` would make it 0.
-  if (only === "" && shape.options.some((one) => "coerces" in one && one.coerces)) {
+  if (values.length === 1 && isBlank(only) && coerces(shape)) {
     return { values: [ABSENT], fit: shape.has("absent") };
   }
   // Items that can be read are, so that the refusal names the one that cannot.
   const [list] = shape.lists;
-  const items = values.map((text, at) => (list && scalars(text, partOf(list, at))[0]) ?? text);
+  const items = values.flatMap((text, at) => {
+    const part = list && partOf(list, at);
+    if (list && isLeftOut(text, list, isForm)) return [];
+    return [scalars(text, part)[0] ?? (part && isBlank(text) && coerces(part) ? undefined : text)];
+  });
   return { values: [list || isList ? items : asSent(items)], fit: false };
 }
 
@@ -94,17 +101,36 @@ function read(text: string, option: Option): unknown {
 }
 
 /** The list of each item's first reading, then that of each item's last. */
-function lists(texts: string[], list: ListOption): unknown[][] {
-  if (list.rest?.isUnknown && list.items.length === 0) return guessedLists(texts, list.rest);
+function lists(all: string[], list: ListOption, isForm: boolean): unknown[][] {
+  if (list.rest?.isUnknown && list.items.length === 0) return guessedLists(all, list.rest);
+  const texts = all.filter((text) => !isLeftOut(text, list, isForm));
   const items = texts.map((text, at) => {
     const shape = partOf(list, at);
-    return shape?.isUnknown ? [text, guess(text)] : scalars(text, shape);
+    if (shape?.isUnknown) return [text, guess(text)];
+    const readings = scalars(text, shape);
+    const isNone = readings.length === 0 && isBlank(text) && shape?.has("null") &&
+      (isForm || coerces(shape));
+    return isNone ? [null] : readings;
   });
   if (items.some((readings) => readings.length === 0)) return [];
   const first = items.map((readings) => readings[0]);
   return items.every(({ length }) => length === 1)
     ? [first]
-    : [first, items.map((all) => all.at(-1))];
+    : [first, items.map((readings) => readings.at(-1))];
+}
+
+/** An input that was left empty is no item, unless its place in the list means something. */
+function isLeftOut(text: string, { items, rest }: ListOption, isForm: boolean): boolean {
+  if (!isBlank(text) || items.length > 0 || !rest || rest.has("null")) return false;
+  return (isForm || coerces(rest)) && scalars(text, rest).length === 0;
+}
+
+function isBlank(text: string | undefined): boolean {
+  return text?.trim() === "";
+}
+
+function coerces(shape: Shape): boolean {
+  return shape.options.some((one) => "coerces" in one && one.coerces);
 }
 
 /** The text, then each type that it spells. A refusal describes the last: the likeliest meant. */

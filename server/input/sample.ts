@@ -45,10 +45,14 @@ async function collect(samples: Iterable<Sample>, wanted: number): Promise<Issue
   return all;
 }
 
-/** Not every runtime's `structuredClone` keeps a File. A form has them alone, or in a list. */
+/** Not every runtime's `structuredClone` keeps a File. */
 function copyOf(value: unknown): unknown {
   if (value instanceof Blob) return value;
-  return Array.isArray(value) ? value.map(copyOf) : structuredClone(value);
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (value == null || Object.getPrototypeOf(value) !== Object.prototype) {
+    return structuredClone(value);
+  }
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
 }
 
 function* samplesOf(whole: Sample, nextGap: () => number): Generator<Sample> {

@@ -1,9 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { formatPath } from "../../schema/path.ts";
+import { shapeOf } from "../../schema/read_shape.ts";
+import { partOf, type Shape } from "../../schema/shape.ts";
 import { issueKeys, type Issues, MAX_ISSUES } from "../../schema/standard.ts";
+import { dateFault, readDate } from "../../schema/text.ts";
 import { DetailedError, HttpError } from "../http_error.ts";
-import type { MaybePromise } from "../../internal/maybe_async.ts";
-
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { SAMPLED_FROM, sampleIssues } from "./sample.ts";
 
 export type Validation = StandardSchemaV1.Result<unknown>;
@@ -26,6 +28,37 @@ export function validate(
   } catch (error) {
     return blameNesting(error);
   }
+}
+
+/** The same for a value that came as text. A schema would only say that a date is no string. */
+export function validateText(
+  schema: StandardSchemaV1,
+  value: unknown,
+  size: number,
+): MaybePromise<Validation> {
+  return andThen(validate(schema, value, size), (result) => {
+    if (!result.issues) return result;
+    const issues = Array.from(result.issues, (issue, index) => {
+      const path = issueKeys(issue);
+      const text = index < MAX_ISSUES ? textForDate(value, [shapeOf(schema)], path) : undefined;
+      return text === undefined ? issue : { path, message: dateFault(text) };
+    });
+    return { issues };
+  });
+}
+
+/** The text at a path, if only a date is declared there. */
+function textForDate(value: unknown, shapes: Shape[], path: PropertyKey[]): string | undefined {
+  for (const key of path as string[]) {
+    value = Object(value)[key];
+    shapes = shapes.flatMap((shape) => [...shape.objects, ...shape.lists]).flatMap((one) =>
+      partOf(one, key) ?? []
+    );
+  }
+  const has = (kind: "date" | "string"): boolean => shapes.some((shape) => shape.has(kind));
+  return typeof value === "string" && has("date") && !has("string") && !readDate(value)
+    ? value
+    : undefined;
 }
 
 function blameNesting(error: unknown): never {

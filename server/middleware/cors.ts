@@ -5,6 +5,8 @@ import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 import type { Middleware } from "./middleware.ts";
 
+const CORS = Symbol("cors");
+
 /** What the channel and a resumed feed send. */
 const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id"];
 
@@ -54,7 +56,7 @@ export function cors(options: CorsOptions): Middleware {
     return true;
   }
 
-  return async ({ request }, next) => {
+  const middleware: Middleware = async ({ request }, next) => {
     const origin = request.headers.get("origin");
     const method = request.headers.get("access-control-request-method");
     if (request.method !== "OPTIONS" || origin === null || method === null) {
@@ -84,6 +86,11 @@ export function cors(options: CorsOptions): Middleware {
     }
     return new Response(null, { status: 204, headers });
   };
+  return Object.assign(middleware, { [CORS]: true });
+}
+
+export function isCors(middleware: object): boolean {
+  return CORS in middleware;
 }
 
 function originTest(allowed: CorsOptions["origin"]): (origin: string) => boolean {

@@ -179,8 +179,18 @@ function queryParameters(query: Input, components: Components): object[] {
     return [{ name: QUERY_PARAMETER, in: "query", required: true, schema }];
   }
   const fields = components.fields(query.schema);
+  const isObject = (name: string): boolean =>
+    shapeOf(query.schema!).objects.some((one) => one.fields.get(name)?.has("object"));
   if (fields.size > 0) {
-    return Array.from(fields, ([name, field]) => ({ name, in: "query", ...field }));
+    return Array.from(
+      fields,
+      ([name, field]) => ({
+        name,
+        in: "query",
+        ...field,
+        ...isObject(name) && { style: "deepObject", explode: true },
+      }),
+    );
   }
   const schema = { type: "object", ...components.add(query.schema, "input") };
   return [{ name: "query", in: "query", explode: true, schema }];

@@ -8,7 +8,7 @@ import { after, checkDuration } from "../../internal/limits.ts";
 import { pulled } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
 import { typeName } from "../../schema/type_name.ts";
-import { assertJson } from "../../veil/json/write.ts";
+import { writeJson } from "../../veil/json/write.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 
 /** Options of `reply.events`. */
@@ -57,6 +57,7 @@ export class Feed {
   readonly #keepAlive: number;
   readonly #controller = new AbortController();
   #values: AsyncIterator<unknown> | undefined;
+  #hasOpened = false;
   #isProducing = false;
   /** What is to be written next. */
   #ready: ServerSentEventMessage | undefined;
@@ -68,10 +69,14 @@ export class Feed {
     this.#producer = producer;
     this.#id = id;
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
-    this.#ready = { comment: formatOpening(this.#keepAlive) };
   }
 
   async next(): Promise<ServerSentEventMessage | undefined> {
+    // Even a feed that has ended already opens, or its closing event would pass for a value.
+    if (!this.#hasOpened) {
+      this.#hasOpened = true;
+      return { comment: formatOpening(this.#keepAlive) };
+    }
     const { signal } = this.#controller;
     if (this.#ready === undefined && !signal.aborted) {
       let cancel = (): void => {};
@@ -139,7 +144,7 @@ export class Feed {
   }
 
   #messageOf(value: unknown): ServerSentEventMessage {
-    assertJson(value);
+    const data = writeJson(value);
     const given = this.#id?.(value);
     const id = given === undefined ? undefined : String(given);
     if (id !== undefined && (typeof given === "object" || !SAFE_ID.test(id))) {
@@ -147,7 +152,7 @@ export class Feed {
         "Cannot write the event: its id must be printable ASCII, with no space at either end",
       );
     }
-    return { data: JSON.stringify(value), id };
+    return { data, id };
   }
 
   #report(error: unknown): void {

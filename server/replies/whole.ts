@@ -3,13 +3,19 @@
 
 const WHOLE = Symbol("whole");
 
-type Marked = Response & { [WHOLE]?: true };
+type Marked = Response & { [WHOLE]?: true | string };
 
-export function markWhole(response: Marked): Response {
-  response[WHOLE] = true;
+/** With its `text`, the channel need not take the Response apart to seal it. */
+export function markWhole(response: Marked, text?: string): Response {
+  response[WHOLE] = text ?? true;
   return response;
 }
 
 export function isWhole(response: Marked): boolean {
-  return response[WHOLE] === true;
+  return response[WHOLE] !== undefined;
+}
+
+/** The body, if the reply was made from text. */
+export function textOf({ [WHOLE]: text }: Marked): string | undefined {
+  return text === true ? undefined : text;
 }

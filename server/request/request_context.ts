@@ -9,7 +9,11 @@ import type { Source } from "./source.ts";
 export interface Connection {
   readonly remoteAddr: Deno.Addr;
   [FEEDS]?: OpenFeeds;
+  /** The answer that a stopping socket wants given. */
+  [TURNED_AWAY]?: Response;
 }
+
+export const TURNED_AWAY: unique symbol = Symbol("turned away");
 
 const NOTHING = Object.freeze({});
 

@@ -1,8 +1,9 @@
 // Takes a request through routing, middleware and the handler, and always gives a reply.
 
 import { typeName } from "../../schema/type_name.ts";
+import { isCors } from "../middleware/cors.ts";
 import { type BodyRules, Inbound } from "../request/inbound.ts";
-import { type Connection, RequestContext } from "../request/request_context.ts";
+import { type Connection, RequestContext, TURNED_AWAY } from "../request/request_context.ts";
 import { HttpError, problem, problemFor } from "../http_error.ts";
 import { invoke } from "../input/invoke.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
@@ -34,6 +35,12 @@ export class Dispatcher {
     const inbound = new Inbound(request, query, this.#rulesFor(match));
     const context = new RequestContext(inbound, path, connection, this.#settings.policy);
     if (match?.path !== undefined) context.path = match.path;
+    const refusal = connection?.[TURNED_AWAY];
+    if (refusal !== undefined) {
+      // Nothing else runs, but a page must be able to read why.
+      const chain = [...this.middleware, ...match?.route.middleware ?? []].filter(isCors);
+      return runMiddleware(chain, context, this.#settle, () => refusal);
+    }
     const enter = (context: RequestContext): unknown => this.#enter(match, context);
     const response = runMiddleware(this.middleware, context, this.#settle, enter);
     if (method !== "HEAD") return response;

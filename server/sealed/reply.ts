@@ -4,7 +4,7 @@
 import { sealBlob } from "../../veil/blob.ts";
 import { NO_BYTES } from "../../veil/bytes.ts";
 import { checkCodec, type Codec } from "../../veil/codec.ts";
-import { type Encoded, encodeValue, plaintextOf } from "../../veil/values.ts";
+import { type Encoded, encodeValue, isMarked, plaintextOf } from "../../veil/values.ts";
 import { SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { assertOptions } from "../../veil/options.ts";
@@ -49,6 +49,10 @@ export class PendingReply extends Response {
 
   override clone(): Response {
     return this.body;
+  }
+
+  get hasCodec(): boolean {
+    return isMarked(this[PENDING].encoded.bytes);
   }
 
   /** The real reply. `requestKey` is used unless the handler named a key. */

@@ -15,7 +15,7 @@ import {
 import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
 import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
 import { SerializationError } from "../../veil/error.ts";
-import { decodeValue } from "../../veil/values.ts";
+import { decodeValue, isUnmarked } from "../../veil/values.ts";
 import { withPlaintext } from "../../veil/messagepack/encode.ts";
 import { keyHint } from "../../veil/key.ts";
 import { conform, narrowInteger } from "../../schema/conform.ts";
@@ -41,6 +41,8 @@ export class SealedRequest {
   readonly #replay: SealedPolicy["replay"];
   readonly #inbound: Inbound;
   readonly #isHead: boolean;
+  /** Whether the sender would take any reply for bincode. */
+  readonly #needsCodec: boolean;
   #body: Uint8Array = NO_BYTES;
   #query: Uint8Array = NO_BYTES;
   /** The key that opened the body, or else the query. */
@@ -76,6 +78,8 @@ export class SealedRequest {
     if (body?.kind === "sealed") {
       this.#body = this.#open(blob = bytes, body, line && requestBodyData(line));
     }
+    const [part] = [body, query].filter((input) => input?.kind === "sealed");
+    this.#needsCodec = isUnmarked(part?.codec, sentAt !== undefined);
     if (sentAt !== undefined) this.#binding = { id: requestIdOf(blob), sentAt };
   }
 
@@ -131,6 +135,11 @@ export class SealedRequest {
     const { status } = response;
     const needsProof = this.#binding !== undefined && status >= 200 && status < 300;
     if (response instanceof PendingReply) {
+      if (this.#needsCodec && !response.hasCodec) {
+        throw new TypeError(
+          "Cannot seal the reply: the request is unbound bincode, so reply.sealed needs a codec",
+        );
+      }
       const sealed = response.seal(this.#key, this.#replyData("body", status));
       return needsProof && this.#isHead ? this.#withProof(sealed) : sealed;
     }

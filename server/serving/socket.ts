@@ -12,7 +12,7 @@ import { problem, RETRY_SOON } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 import { goesToSocket } from "../../internal/quirks/spent_chunks.ts";
 import { isWhole } from "../replies/whole.ts";
-import type { Connection } from "../request/request_context.ts";
+import { type Connection, TURNED_AWAY } from "../request/request_context.ts";
 import { FEEDS, OpenFeeds } from "./feeds.ts";
 
 /** Where to listen. */
@@ -96,7 +96,7 @@ export class Socket {
 
   #receive(request: Request, info: Info): MaybePromise<Response> {
     this.#inFlight++;
-    if (this.#phase !== "open") return this.#send(request, stopping(), info);
+    if (this.#phase !== "open") (info as Connection)[TURNED_AWAY] = stopping();
     (info as Connection)[FEEDS] = this.#feeds;
     const response = this.#handle
       ? this.#handle(request, info)

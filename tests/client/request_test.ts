@@ -56,7 +56,7 @@ Deno.test("a query leaves out undefined only, and repeats the name for an array"
     await client.get("/").query(fields).send(),
     "http://h/api/?n=0&f=false&s=&tag=a%20b&tag=c%2B&at=1970-01-01T00%3A00%3A00.000Z",
   );
-  for (const value of [{ b: 1 }, [[1]], null]) {
+  for (const value of [new Map(), [null], null]) {
     await assertRejects(() => client.get("/").query({ a: value }).send(), TypeError, 'field "a"');
   }
 });

@@ -71,3 +71,10 @@ Deno.test("what a browser would drop is refused", () => {
     );
   }
 });
+
+Deno.test("an Http- prefix needs what browsers ask of it", () => {
+  for (const name of ["__Http-id", "__host-http-id"]) {
+    assertThrows(() => sealedCookie(name, KEY, { httpOnly: false }), TypeError, "httpOnly");
+    assertThrows(() => sealedCookie(name, KEY, { secure: false }), TypeError, "secure");
+  }
+});

@@ -12,7 +12,7 @@ export async function startNginx(upstreams: number[], more = "") {
   const [folder, port] = [await tempFolder(), freePort()];
   const manual = await Deno.readTextFile(pathOf("docs/deployment.md"));
   const site = /```nginx\n([^]*?)```/.exec(manual)![1]!
-    .replace(/:808([12]);/g, (_, n) => `:${upstreams[n - 1]};`)
+    .replace(/:808([12])\b/g, (_, n) => `:${upstreams[n - 1]}`)
     .replace("listen 80;", `listen 127.0.0.1:${port};`);
   const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
     .map((name) => `${name}_temp_path ${folder.path};`).join("\n");

@@ -83,3 +83,32 @@ nginxTest("behind nginx, each event arrives before the next is written", async (
     assertEquals(received, 3);
   }
 });
+
+nginxTest(
+  "nginx passes long headers, WebSockets and the caller's address, and outlives a bad reply",
+  async () => {
+    await using running = serverWith([
+      new RouteGroup("/long").use(sealedChannel(KEY)).mechanism(
+        ServerMechanism.get("/:length").onconnect(({ params, request: { headers } }) =>
+          reply.json([headers.get("host"), headers.get("x-forwarded-for")], {
+            headers: { link: "x".repeat(Number(params.length)) },
+          })
+        ),
+      ),
+      ServerMechanism.get("/socket").onconnect(({ request }) =>
+        Deno.upgradeWebSocket(request).response
+      ),
+    ], { publicPrefix: "/api" }).serveManaged({ port: 0 });
+    await using nginx = await startNginx([running.addr.port, running.addr.port]);
+    const client = new ClientBuilder(Target.Remote(nginx.url)).sealedChannel(KEY).build();
+    for (let round = 0; round < 2; round++) {
+      await assertRejects(() => client.get("/long/50000").send(), ClientError);
+    }
+    assertEquals(await client.get("/long/9000").send(), [`127.0.0.1:${nginx.port}`, "127.0.0.1"]);
+    const socket = new WebSocket(`${nginx.url.replace("http", "ws")}/socket`);
+    await new Promise((resolve, reject) =>
+      Object.assign(socket, { onopen: resolve, onerror: reject })
+    );
+    await new Promise((resolve) => Object.assign(socket, { onclose: resolve }).close());
+  },
+);

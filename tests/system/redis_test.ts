@@ -4,6 +4,7 @@ import { RedisReplayStore, reply } from "../../server/mod.ts";
 import { direct, outcome } from "../support/http.ts";
 import { startServer } from "../support/process.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
+import { startRelay } from "../support/relay.ts";
 
 /** A bound request, which can be sent again and again. */
 async function capture() {
@@ -45,3 +46,18 @@ redisTest("ioredis works as the client, and other shapes are refused at once", a
     assertThrows(() => new RedisReplayStore(other as never), TypeError, "expected a client");
   }
 });
+
+redisTest(
+  "with ioredis, first claims wait for the connection, and one that is sent again holds",
+  async () => {
+    await using redis = await startRedis();
+    await using relay = startRelay(redis.port);
+    const { Redis } = await import("ioredis");
+    const client = new Redis(relay.port, "127.0.0.1", { lazyConnect: true }).on("error", () => {});
+    const store = new RedisReplayStore(client);
+    assertEquals(await Promise.all([store.claim("a", 9000), store.claim("b", 9000)]), [true, true]);
+    relay.loseNextReply();
+    assertEquals([await store.claim("c", 9000), await store.claim("c", 9000)], [true, false]);
+    await client.quit();
+  },
+);

@@ -1,17 +1,18 @@
 // Reads JSON without its silent changes.
 
+import { losesPrecision } from "../../schema/text.ts";
 import { MAX_DEPTH } from "../depth.ts";
 import { formatPath } from "../../schema/path.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 
-/** Whether a decimal literal is too large for a number, or is an integer that would be rounded. */
-export function losesPrecision(literal: string): boolean {
-  const value = Number(literal);
-  if (!Number.isFinite(value)) return true;
-  if (Number.isSafeInteger(value) || !/^-?\d+$/.test(literal)) return false;
-  return String(value) !== literal && BigInt(value) !== BigInt(literal);
+/** What one pass over the text finds. */
+export interface Survey {
+  values: number;
+  keys: number;
+  /** Where each number starts and ends that may be past 2^53. Its sign is left out. */
+  large: [start: number, end: number][];
 }
 
 /**
@@ -19,30 +20,39 @@ export function losesPrecision(literal: string): boolean {
  * `admit` is told how many values there are before they are built, and throws to refuse them.
  */
 export function parseJson(text: string, admit?: (values: number) => void): unknown {
-  const { values, rounded } = survey(text);
+  const { values, large } = survey(text);
   admit?.(values);
-  let value: unknown;
+  const value = parseAsIs(text);
+  for (const [start, end] of large) assertExact(text, start, end);
+  return value;
+}
+
+export function parseAsIs(text: string): unknown {
   try {
-    value = JSON.parse(text);
+    return JSON.parse(text);
   } catch (error) {
     const position = / at position \d+/.exec((error as Error).message)?.[0] ?? "";
     throw new SyntaxError(`is not valid JSON${position}`);
   }
-  if (rounded === -1) return value;
+}
+
+export function assertExact(text: string, start: number, end: number): void {
+  if (!losesPrecision(text.slice(start, end))) return;
   throw new SyntaxError(
-    `has a number at ${placeOf(text, rounded)} that is too large to keep exactly`,
+    `has a number at ${placeOf(text, start)} that is too large to keep exactly`,
   );
 }
 
-/** One pass that builds nothing. It counts values, and finds the first number that would change. */
-function survey(text: string): { values: number; rounded: number } {
-  let [values, depth, rounded] = [0, 0, -1];
+/** One pass that builds no value. */
+export function survey(text: string): Survey {
+  let [values, keys, depth] = [0, 0, 0];
+  const large: Survey["large"] = [];
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
       values++;
       at = endOfString(text, at + 1);
-    } else if (code === 0x3a) values--; // The string before a colon was a key.
+    } else if (code === 0x3a) keys++; // The string before a colon was a key.
     else if (code >= 0x30 && code <= 0x39) {
       values++;
       const start = at;
@@ -57,7 +67,7 @@ function survey(text: string): { values: number; rounded: number } {
         for (at += 2; isDigit(text.charCodeAt(at + 1));) at++;
         mayChange = true;
       } else if (at + 1 - start === 16 && text.charCodeAt(start) < 0x39) mayChange = false; // < 2^53
-      if (mayChange && rounded === -1 && losesPrecision(text.slice(start, at + 1))) rounded = start;
+      if (mayChange && Number(text.slice(start, at + 1)) >= 2 ** 53) large.push([start, at + 1]);
     } else if (code === 0x5b || code === 0x7b) {
       values++;
       if (++depth > MAX_DEPTH) {
@@ -66,7 +76,7 @@ function survey(text: string): { values: number; rounded: number } {
     } else if (code === 0x5d || code === 0x7d) depth--;
     else if (code === 0x74 || code === 0x66 || code === 0x6e) values++; // true, false, null
   }
-  return { values, rounded };
+  return { values: values - keys, keys, large };
 }
 
 function isDigit(code: number): boolean {
@@ -74,7 +84,7 @@ function isDigit(code: number): boolean {
 }
 
 /** The offset of the closing quote, or the end of the text. */
-function endOfString(text: string, from: number): number {
+export function endOfString(text: string, from: number): number {
   // A short string is passed faster by hand, and a long one by the engine.
   let at = from;
   for (const stop = Math.min(from + 24, text.length); at < stop; at++) {

@@ -9,30 +9,37 @@ interface Fault {
   path: PropertyKey[];
 }
 
-/** Throws if `JSON.stringify` would lose part of the value, as it does with a Map or NaN. */
-export function assertJson(value: unknown, bigints?: { found: boolean }): void {
+/** How a bigint is written: as digits in a string, which any reader keeps whole, or bare. */
+export type BigintForm = "string" | "number";
+
+/** Throws where `JSON.stringify` would lose part of the value, as it does with a Map or NaN. */
+export function writeJson(value: unknown, form: BigintForm = "string"): string {
+  const bigints = { found: false };
   const fault = value === undefined
     ? { reason: "undefined", path: [] }
     : findFault(value, 0, bigints);
-  if (fault === undefined) return;
-  const place = formatPath(fault.path.reverse()) || "the value";
-  throw new TypeError(`Cannot write ${place} as JSON: it is ${fault.reason}`);
-}
-
-/** The JSON of a request. A bigint is its digits in a string, which a route's schema reads back. */
-export function requestJson(value: unknown): string {
-  const bigints = { found: false };
-  assertJson(value, bigints);
+  if (fault !== undefined) {
+    const place = formatPath(fault.path.reverse()) || "the value";
+    throw new TypeError(`Cannot write ${place} as JSON: it is ${fault.reason}`);
+  }
   if (!bigints.found) return JSON.stringify(value);
-  return JSON.stringify(value, (_, item) => typeof item === "bigint" ? String(item) : item);
+  // Not `JSON.rawJSON`, which Node 20 lacks. No text in the value can know this mark.
+  const mark = form === "number" ? crypto.getRandomValues(new Uint32Array(4)).join("_") + "_" : "";
+  const text = JSON.stringify(value, (_, item) => typeof item === "bigint" ? mark + item : item);
+  return mark ? text.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1") : text;
 }
 
-function findFault(value: unknown, depth: number, bigints?: { found: boolean }): Fault | undefined {
+export function checkBigintForm(form: unknown): BigintForm | undefined {
+  if (form === undefined || form === "string" || form === "number") return form;
+  throw new TypeError('Cannot use bigints: expected "string" or "number"');
+}
+
+function findFault(value: unknown, depth: number, bigints: { found: boolean }): Fault | undefined {
   if (typeof value === "string" || typeof value === "boolean" || value == null) return undefined;
   if (typeof value === "number") {
     return Number.isFinite(value) ? undefined : { reason: "not a finite number", path: [] };
   }
-  if (typeof value === "bigint" && bigints) return void (bigints.found = true);
+  if (typeof value === "bigint") return void (bigints.found = true);
   if (value instanceof Date && Number.isNaN(value.getTime())) {
     return { reason: "an invalid Date", path: [] };
   }

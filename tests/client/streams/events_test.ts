@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import * as fc from "fast-check";
 import { z } from "zod";
 import { EventParser } from "../../../client/streams/event_parser.ts";
-import { ClientError, reply, ServerMechanism } from "../../../mod.ts";
+import { ClientError, reply, sealedChannel, ServerMechanism } from "../../../mod.ts";
 import { setUp, testBothWays } from "../../support/both_ways.ts";
 import { systemTest } from "../../support/needs.ts";
 import { delay, until } from "../../support/clock.ts";
@@ -218,4 +218,34 @@ systemTest("a stop also ends a feed whose route has a sealed query", async () =>
   assertEquals((await events.next()).value, 7);
   await it.running.stop({ timeout: 5000 });
   await assertRejects(() => events.next(), ClientError, "stopped");
+});
+
+testBothWays(
+  "a feed that is made during a stop is no clean end, and gives no value",
+  async ({ serve }) => {
+    let stopped: Promise<void> | undefined;
+    await using it = serve(
+      ServerMechanism.get("/").onconnect((): Response => {
+        stopped = it.running.stop();
+        return reply.events(ReadableStream.from([1]));
+      }),
+    );
+    await assertRejects(() => it.client.get("/").events().next(), ClientError, "stopped");
+    await stopped;
+  },
+);
+
+Deno.test("a sealed feed shows proxies that it is a feed", async () => {
+  const server = serverWith(feedOf(async function* () {
+    yield (await delay(20), 1);
+  })).use(sealedChannel(KEY));
+  let type;
+  const client = direct({
+    async fetch(request) {
+      const response = await server.fetch(request);
+      type = response.headers.get("content-type");
+      return response;
+    },
+  }).sealedChannel(KEY).build();
+  assertEquals([await Array.fromAsync(client.get("/").events()), type], [[1], "text/event-stream"]);
 });

@@ -14,7 +14,7 @@ import {
 } from "../../../mod.ts";
 import { readParts } from "../../../server/input/multipart.ts";
 import { testBothWays } from "../../support/both_ways.ts";
-import { bytesOf, KEY, pattern } from "../../support/data.ts";
+import { bytesOf, KEY, pattern, SEEDED } from "../../support/data.ts";
 import { fuzz, orRefusal, soup } from "../../support/fuzz.ts";
 import { ask, direct, outcome, postJson, serverWith } from "../../support/http.ts";
 
@@ -218,3 +218,72 @@ Deno.test("the multipart reader gives parts or a 400", () =>
       ) assertEquals(typeof name, "string");
     },
   ));
+
+Deno.test("parts as other programs write them are read", async () => {
+  const head = "--b\r\nContent-Disposition: form-data;";
+  const cases = [
+    [`${head} name="a"\r\n\r\n${part('name="c"', "d")}`, { a: "", c: "d" }],
+    [`${head} name="a";\r\n\tfilename="x.txt"\r\n\r\nhi\r\n`, { a: "x.txt 2" }],
+    [part('name="a"; filename="32\\"; \\\\b.png"', "x"), { a: '32"; \\b.png 1' }],
+    [part('name="a"; filename="C:\\dir\\"', "x"), { a: "C:\\dir\\ 1" }],
+    [part('name="a"\r\nContent-Type: text/plain; charset=UTF-16LE', "o\0k\0"), { a: "ok" }],
+    [part("name*=utf-8''%C3%A9", "x"), { "é": "x" }],
+  ] as const;
+  for (const [parts, form] of cases) {
+    assertEquals(
+      await outcome(postJson(echo(), "/", `${parts}--b--`, MULTIPART)),
+      `200 ${JSON.stringify(form)}`,
+    );
+  }
+  const unknown = part('name="a"\r\nContent-Type: text/plain; charset=nope', "x");
+  assertMatch(await outcome(postJson(echo(), "/", `${unknown}--b--`, MULTIPART)), /^400 .*charset/);
+});
+
+// The names have no ";" or "=", at which Deno's reader cuts them.
+Deno.test("our reader agrees with the runtime's formData()", async () => {
+  const text = fc.array(fc.constantFrom("a", "é", "泵", " ", "'", "--", "%"), {
+    minLength: 1,
+  })
+    .map((letters) => `x${letters.join("")}x`);
+  const content = fc.array(fc.constantFrom("a", "é", "\r\n", "\r\n\r\n", "--", '"')).map((all) =>
+    all.join("")
+  );
+  const fields = fc.array(
+    fc.tuple(
+      text,
+      content,
+      fc.option(fc.constantFrom("a.txt", "é 泵.png")),
+    ),
+    { minLength: 1 },
+  );
+  const spelled = (entries: Iterable<[string, string | File]>) =>
+    Promise.all(
+      Array.from(
+        entries,
+        async (
+          [name, value],
+        ) => [name, typeof value === "string" ? value : [value.name, await value.text()]],
+      ),
+    );
+  await fc.assert(
+    fc.asyncProperty(fields, async (fields) => {
+      const form = new FormData();
+      for (const [name, value, file] of fields) {
+        form.append(name, file ? new File([value], file) : value);
+      }
+      const written = new Response(form);
+      const boundary = written.headers.get("content-type")!.split("boundary=")[1]!;
+      const ours = readParts(await written.clone().bytes(), boundary);
+      assertEquals(await spelled(ours), await spelled(await written.formData()));
+    }),
+    SEEDED,
+  );
+});
+
+Deno.test("a form keeps its own Content-Type", async () => {
+  const client = direct(echo()).headers({ "content-type": "application/json" }).build();
+  assertEquals(
+    await client.post("/").form({ a: new File(["x"], "a.txt") }).send(),
+    '{"a":"a.txt 1"}',
+  );
+});

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { reply, ServerMechanism } from "../../../server/mod.ts";
 import { bytesOf } from "../../support/data.ts";
-import { ask, outcome, postJson, serverWith } from "../../support/http.ts";
+import { ask, direct, outcome, postJson, serverWith } from "../../support/http.ts";
 
 const Tree: z.ZodType = z.lazy(() => z.array(Tree));
 const Items = z.object({ items: z.array(z.object({ name: z.string() })) });
@@ -86,4 +86,47 @@ Deno.test("a time may be spelled as Python, SQL and strftime do, but needs its z
     assertEquals(await read(text), "200 1000");
   }
   assertEquals((await read("1970-01-01 00:00:01")).slice(0, 3), "400");
+});
+
+Deno.test("bare digits reach a declared bigint, both ways, and nothing else is rounded", async () => {
+  const Ids = z.object({
+    ids: z.array(z.bigint()),
+    n: z.number().optional(),
+    text: z.string().optional(),
+  });
+  const server = serverWith(
+    ServerMechanism.post("/").json(Ids).onconnect((value) =>
+      reply.json(value, { bigints: "number" })
+    ),
+  );
+  const text = `{"ids":[1,9007199254740992,-9007199254740993,12345678901234567000,${
+    10n ** 400n
+  }],"n":1e+21,"text":"9007199254740993"}`;
+  assertEquals(await outcome(postJson(server, "/", text)), `200 ${text}`);
+  for (const name of ["n", "other"]) {
+    assertMatch(
+      await outcome(postJson(server, "/", `{"ids":[],"${name}":9007199254740993}`)),
+      /^400 .*too large/,
+    );
+  }
+  const value = { ids: [2n ** 64n - 1n] };
+  for (const bigints of ["string", "number"] as const) {
+    assertEquals(await direct(server).build().post("/").json(value, { bigints }).send(Ids), value);
+  }
+  assertEquals(await reply.json(value).text(), '{"ids":["18446744073709551615"]}');
+  const Either = z.union([z.object({ a: z.string() }), z.object({ a: z.bigint() }), z.bigint()]);
+  for (const sent of [{ a: 2n ** 60n + 1n }, 2n ** 60n + 1n]) {
+    const other = direct({ fetch: () => reply.json(sent, { bigints: "number" }) }).build();
+    assertEquals(await other.get("/").send(Either), sent);
+  }
+});
+
+Deno.test("a key that comes twice is refused by name", async () => {
+  for (const body of ['{"a":1,"a":2}', '[{"b":{"a":1}},{"a" :{"b":1},"\\u0061":2}]']) {
+    assertMatch(await outcome(postJson(server, "/", body)), /^400 .*key a twice/);
+  }
+  assertMatch(
+    await outcome(postJson(server, "/", '{"a":{"a":":"},"__proto__":[{"a":1}]}')),
+    /^200/,
+  );
 });

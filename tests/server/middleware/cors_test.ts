@@ -1,6 +1,8 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { cors, type CorsOptions } from "../../../server/mod.ts";
-import { ask, serverWith } from "../../support/http.ts";
+import { cors, type CorsOptions, reply, ServerMechanism } from "../../../server/mod.ts";
+import { until } from "../../support/clock.ts";
+import { ask, serverWith, urlOf } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const APP = "https://app.example";
 
@@ -52,4 +54,23 @@ Deno.test("options that could never work are refused", () => {
   for (const origin of [`${APP}/`, "app.example", ["*"], "https://*.example"]) {
     assertThrows(() => cors({ origin }), TypeError, "not an origin");
   }
+});
+
+systemTest("a page can read a stopping server's 503, and no other middleware runs", async () => {
+  const go = Promise.withResolvers<void>();
+  let runs = 0;
+  const running = serverWith(ServerMechanism.get("/").onconnect(() => go.promise.then(reply)))
+    .use(cors({ origin: "*" })).use((_, next) => (runs++, next())).serveManaged({ port: 0 });
+  const get = () => fetch(urlOf(running), { headers: { origin: "https://app.example" } });
+  const first = get();
+  await until(() => runs === 1);
+  const stopped = running.stop();
+  const refused = await get();
+  go.resolve();
+  await Promise.all([(await first).bytes(), refused.bytes(), stopped]);
+  assertEquals([refused.status, refused.headers.get("access-control-allow-origin"), runs], [
+    503,
+    "*",
+    1,
+  ]);
 });

@@ -141,3 +141,23 @@ Deno.test("with ignoreTrailingSlash, middleware sees the route's path and seals 
     "/dir/ /dir/",
   );
 });
+
+Deno.test("unbound bincode with no codec for its reply is refused at either end", async () => {
+  const codec = bincode.i32;
+  const server = serverWith([
+    ServerMechanism.post("/a").encryption(KEY, { codec }).onconnect(() =>
+      reply.sealed(42, { codec })
+    ),
+    ServerMechanism.post("/b").encryption(KEY, { codec }).onconnect(() => reply.sealed(42)),
+    ServerMechanism.post("/c").encryption(KEY, { codec }).onconnect(() => reply()),
+  ]);
+  const call = (path: string, isBound = false) =>
+    direct(server).binding(isBound).build().post(path).encryption(1, KEY, { codec }).send();
+  await assertRejects(() => call("/a"), Error, "needs a replyCodec");
+  await assertRejects(() => call("/b"), Error, "500");
+  assertEquals([server.errors.length, await call("/c"), await call("/b", true)], [
+    1,
+    undefined,
+    42,
+  ]);
+});

@@ -1,7 +1,12 @@
 // How text spells a value. Each reader gives `undefined` for text that does not spell it exactly.
 
-import { losesPrecision } from "../../veil/json/parse.ts";
-import { type Convert, declares } from "../../schema/conform.ts";
+/** Whether a decimal literal is too large for a number, or is an integer that would be rounded. */
+export function losesPrecision(literal: string): boolean {
+  const value = Number(literal);
+  if (!Number.isFinite(value)) return true;
+  if (Number.isSafeInteger(value) || !/^-?\d+$/.test(literal)) return false;
+  return String(value) !== literal && BigInt(value) !== BigInt(literal);
+}
 
 export function readNumber(text: string): number | undefined {
   const isDecimal = /^-?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i.test(text);
@@ -33,10 +38,15 @@ export function readDate(text: string): Date | undefined {
   return Number.isNaN(date.getTime()) ? undefined : date;
 }
 
-/** JSON has no dates and no bigints: they come as strings, or a bigint as a whole number. */
-export const reviveJson: Convert = (leaf, shape) => {
-  const date = typeof leaf === "string" && shape.has("date") ? readDate(leaf) : undefined;
-  if (date !== undefined || !declares(shape, "bigint")) return date ?? leaf;
-  if (typeof leaf === "string") return readBigint(leaf) ?? leaf;
-  return Number.isSafeInteger(leaf) ? BigInt(leaf as number) : leaf;
-};
+/** What text that {@linkcode readDate} refuses lacks. */
+export function dateFault(text: string): string {
+  if (readDate(`${text}Z`)) {
+    return "The time has no zone: end it with Z, or an offset such as +01:00";
+  }
+  if (DATE.test(text)) return "There is no such day or time";
+  // In a query or a form, a plus that is not escaped is a space.
+  if (readDate(text.replace(/ (?=\d\d:?\d\d$)/, "+"))) {
+    return "The zone has lost its +: write that as %2B";
+  }
+  return "Expected a day such as 2031-03-04, or an RFC 3339 time such as 2031-03-04T09:15:00Z";
+}
