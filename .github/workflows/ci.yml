@@ -42,9 +42,18 @@ jobs:
           node-version: latest
       - run: deno test --allow-all tests/system/runtimes_test.ts
 
+  oldest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+        with:
+          deno-version: v2.9.0
+      - run: deno test --allow-all --doc --parallel --ignore=tests/system
+
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: test
+    needs: [test, oldest]
     runs-on: ubuntu-latest
     permissions:
       contents: read

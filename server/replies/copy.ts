@@ -41,10 +41,12 @@ export async function dropBody(response: Response): Promise<number | undefined> 
 export async function withoutBody(response: Response, isOnSocket: boolean): Promise<Response> {
   const head = copyOf(response, null);
   const length = await dropBody(response);
-  if (response.body === null || head.headers.has("content-length")) return head;
-  if (length !== undefined) head.headers.set("content-length", String(length));
-  if (length !== undefined || !isOnSocket) return head;
-  // For no body Deno would say `Content-Length: 0`; for a stream it says nothing.
+  if (length !== undefined && !head.headers.has("content-length")) {
+    head.headers.set("content-length", String(length));
+  }
+  if (!isOnSocket || (response.body === null && !head.headers.has("content-length"))) return head;
+  if (head.status === 204 || head.status === 205 || head.status === 304) return head;
+  // For no body Deno would say `Content-Length: 0`, in some versions even over a stated one.
   return copyOf(head, new ReadableStream({ start: (to) => to.close() }));
 }
 

@@ -39,3 +39,6 @@ export function testsNeeding(program: string, path: string | undefined) {
     });
   };
 }
+
+/** Whether this Deno is older than 2.9.6, which mends the faults that docs/deployment.md lists. */
+export const isOlderDeno = /^2\.9\.[0-5]\b/.test(Deno.version.deno);

@@ -12,7 +12,7 @@ import {
   serverWith,
   urlOf,
 } from "../../support/http.ts";
-import { systemTest } from "../../support/needs.ts";
+import { isOlderDeno, systemTest } from "../../support/needs.ts";
 import { denoOutput, start } from "../../support/process.ts";
 import { makeCertificate, tlsTest } from "../../support/tls.ts";
 
@@ -164,6 +164,11 @@ for (const [peer, sent] of Object.entries(STUBBORN_PEERS)) {
     await connection.send(sent);
     await delay(100);
     await outcome(fetch(`http://127.0.0.1:${port}/stop`));
+    // An older Deno keeps the process alive for a read that is under way, until its peer leaves.
+    if (isOlderDeno && peer.includes("upload")) {
+      await until(() => isFree(port));
+      connection[Symbol.dispose]();
+    }
     assertEquals(await output, "stopped, and the port is free");
   });
 }
