@@ -103,6 +103,7 @@ export class Client<Server = unknown> {
       params: undefined,
       body: undefined,
       query: undefined,
+      idempotencyKey: undefined,
       signal: undefined,
       onProgress: undefined,
     }) as never;

@@ -79,11 +79,3 @@ export function broken(
 export function aborted(request: { failedTo: string }, cause: unknown): ClientError {
   return errorOf(request, "aborted", "it was aborted", { cause });
 }
-
-/** Why a server whose time is proven refused a request as stale. */
-export function describeClock(sentAt: number, serverTime: number): string {
-  const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
-  return serverTime < sentAt
-    ? `this machine's clock is ${seconds} s ahead of the server's`
-    : `this machine's clock is ${seconds} s behind the server's, or the request took that long`;
-}

@@ -1,6 +1,7 @@
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../schema/standard.ts";
 import type { CodecOptions, Progress } from "./call/call.ts";
+import type { Download } from "./streams/download.ts";
 import type { RawEvent } from "./streams/events.ts";
 import type { Contract, Giving, Ready } from "./types/inference.ts";
 import type { EventOf, Settled } from "./types/results.ts";
@@ -52,6 +53,11 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   timeout(duration: number): RequestBuilder<Takes, Missing>;
   /** Allows this many more attempts, in place of the client's number. */
   retry(retries: number): RequestBuilder<Takes, Missing>;
+  /**
+   * Lets `retry` cover a POST or a PATCH, to a route that has the middleware `idempotent`. With no
+   * key, each sending of the call gets a random one.
+   */
+  idempotencyKey(key?: string): RequestBuilder<Takes, Missing>;
   /** Lets a signal abort the call. */
   signal(signal: AbortSignal): RequestBuilder<Takes, Missing>;
   /** Reports how far each body is. The time limit is then on a stall. */
@@ -71,8 +77,8 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   ): NoInfer<T>;
   /** Like `send`, but gives `{ ok, status, value }` for any status. Checking `status` narrows `value`. */
   result(this: Ready<Missing>): Promise<Settled<Takes["replies"]>>;
-  /** Gives the bytes of a success as they come, with no limit on their number. A cut is an error. */
-  stream(this: Ready<Missing>): Promise<ReadableStream<Uint8Array<ArrayBuffer>>>;
+  /** Gives the bytes of a success as they come, with no limit. A cut is resumed under `retry`, or is an error. */
+  stream(this: Ready<Missing>): Promise<Download>;
   /** Follows a feed of server-sent events. With retries allowed, it comes back after a cut. */
   events<T = EventOf<Takes["replies"]>>(
     this: Ready<Missing>,

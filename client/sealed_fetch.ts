@@ -1,13 +1,15 @@
 import { gather, statedLength } from "../internal/streams.ts";
+import { KEY_HEADER } from "../internal/wire/idempotency.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { assertType } from "../veil/options.ts";
 import { isIdempotent, recordOf } from "./call/call.ts";
 import { responseOf } from "./call/decode.ts";
-import { errorOf } from "./error.ts";
+import { ClientError, errorOf } from "./error.ts";
 import { channel, type ChannelOptions } from "./layers/channel.ts";
 import { discard, type Incoming, type Outgoing, toWire } from "./layers/layer.ts";
 import { drive } from "./transport/drive.ts";
 import { type Fetch, launch } from "./transport/launch.ts";
+import { ServerTime } from "./transport/server_time.ts";
 
 /** Options of {@linkcode sealedFetch}. */
 export interface SealedFetchOptions extends ChannelOptions {
@@ -29,10 +31,14 @@ export function sealedFetch(
   // Taken now, so that the result can itself be made the global `fetch`.
   const underlying = options?.fetch ?? fetch;
   const send: Fetch = (url, init) => underlying(new Request(url, init));
+  const times = new Map<string, ServerTime>();
   return async (input, init) => {
     const given = new Request(input, { duplex: "half", ...init } as RequestInit);
     const { method, url, signal, credentials, mode, referrerPolicy, keepalive } = given;
     signal.throwIfAborted();
+    const { origin } = new URL(url);
+    const serverTime = times.get(origin) ?? new ServerTime();
+    times.set(origin, serverTime);
     const request: Outgoing = {
       method,
       url,
@@ -41,7 +47,8 @@ export function sealedFetch(
       redirect: "manual",
       wants: "response",
       replyLimit: Infinity,
-      isIdempotent: isIdempotent(method),
+      isIdempotent: isIdempotent(method) || given.headers.has(KEY_HEADER),
+      serverTime,
       failedTo: `Cannot ${method} ${url.replace(/[?#].*/s, "")}`,
     };
     const kept = {
@@ -56,12 +63,20 @@ export function sealedFetch(
       const outer = await launch(sealed, kept, send);
       return { status: outer.status, headers: outer.headers, body: outer.body, outer };
     }
-    const reply = await drive(layer(request, toWire), wire);
+    const reply = await drive(layer(request, toWire), wire).catch(asFetchWould);
     if (reply.isAuthentic) return responseOf(reply);
     discard(reply);
     const { status, refusal = "the reply is not sealed" } = reply;
     throw errorOf(request, "status", `the server answered ${status}: ${refusal}`, { status });
   };
+}
+
+/** Libraries such as ky retry a broken connection only if its error has this name and message. */
+function asFetchWould(cause: unknown): never {
+  if (!(cause instanceof ClientError && cause.kind === "transport")) throw cause;
+  throw Object.assign(new ClientError("transport", "fetch failed", { cause }), {
+    name: "TypeError",
+  });
 }
 
 /** A body keeps its length wherever that can be learned. */

@@ -11,7 +11,10 @@ const MAX_GATHERED = 256 * 1024;
  * A `Request` or a `Response` does not say whether its body is all there. This gives the bytes of a
  * body that ends without a wait, and else a stream of the same body.
  */
-export async function gather(body: ReadableStream<Bytes>): Promise<Bytes | ReadableStream<Bytes>> {
+export async function gather(
+  body: ReadableStream<Bytes>,
+  most = MAX_GATHERED,
+): Promise<Bytes | ReadableStream<Bytes>> {
   const reader = body.getReader();
   const chunks: Bytes[] = [];
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -25,7 +28,7 @@ export async function gather(body: ReadableStream<Bytes>): Promise<Bytes | Reada
       clearTimeout(timer);
       return chunks.length === 1 && chunks[0] ? chunks[0] : concat(chunks);
     }
-    if (length > MAX_GATHERED || !(result.value instanceof Uint8Array)) break;
+    if (length > most || !(result.value instanceof Uint8Array)) break;
     // An empty chunk counts too, or an endless run of them would never let the timer fire.
     length += result.value.length + 64;
     chunks.push(result.value);
@@ -63,10 +66,10 @@ export function pullFrom(reader: ReadableStreamDefaultReader<Bytes> | undefined)
 /** The same stream, with each read going through `change`. Cancelling one cancels the other. */
 export function through(
   stream: ReadableStream<Bytes>,
-  change: (source: Pull) => Pull,
+  change: (source: Pull, cancel: () => undefined) => Pull,
 ): ReadableStream<Bytes> {
   const reader = stream.getReader();
-  const next = change(pullFrom(reader));
+  const next = change(pullFrom(reader), () => void reader.cancel().catch(() => {}));
   return pulled(() =>
     next().catch((error) => {
       reader.cancel(error).catch(() => {});

@@ -7,6 +7,8 @@ export interface Context<Provided = unknown, PathParams = Record<string, string 
   readonly request: Request;
   /** The path that was matched, normalised and still percent-encoded. */
   readonly path: string;
+  /** The pattern that matched, such as `"/items/:id"`. It is `undefined` if no route did. */
+  readonly route?: string;
   /** The path's parameters, decoded once. */
   readonly params: PathParams;
   /** The peer's address, to be read before the reply is sent. Absent when there is no socket. */

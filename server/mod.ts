@@ -27,6 +27,12 @@ export { mechanism, type MechanismOptions } from "./decorator.ts";
 export type { Method, Problem, Reply } from "../internal/wire/endpoint.ts";
 export { RouteGroup } from "./group.ts";
 export { HttpError, type HttpErrorOptions } from "./http_error.ts";
+export { idempotent, type IdempotentOptions } from "./idempotency/idempotent.ts";
+export {
+  type IdempotencyStore,
+  MemoryIdempotencyStore,
+  RedisIdempotencyStore,
+} from "./idempotency/store.ts";
 export type { Listener, StopOptions } from "./serving/listener.ts";
 export { type SealedOptions, ServerMechanism } from "./mechanism.ts";
 export type { Middleware } from "./middleware/middleware.ts";

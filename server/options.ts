@@ -50,8 +50,6 @@ export interface Settings {
   limits: BodyLimits;
   policy: SealedPolicy;
   ignoresTrailingSlash: boolean;
-  /** The hook, made safe: it never throws. */
-  onError(error: unknown, context: Context): void;
 }
 
 export function toSettings(options: ServerOptions): Settings {
@@ -77,7 +75,7 @@ export function toSettings(options: ServerOptions): Settings {
     replay: options.replay ? replaySettings(options.replay) : undefined,
     publicPrefix: normalizePath(publicPrefix).replace(/\/+$/, ""),
   };
-  return { limits, policy, onError, ignoresTrailingSlash: options.ignoreTrailingSlash === true };
+  return { limits, policy, ignoresTrailingSlash: options.ignoreTrailingSlash === true };
 }
 
 function logError(error: unknown, context: Context): void {

@@ -22,6 +22,8 @@ jobs:
     steps:
       - run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # Earlier releases are tested against this one.
       - uses: denoland/setup-deno@v2
         with:
           deno-version: v2.x

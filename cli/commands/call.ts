@@ -1,5 +1,6 @@
 import { ClientBuilder, ClientError, type RequestBuilder, Target } from "../../client/mod.ts";
 import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
+import { saveDownload } from "../download.ts";
 import { openInput, readJson } from "../input.ts";
 import { jsonLine } from "../json.ts";
 import { KEY_FLAG, KEY_HELP, readKeys } from "../key.ts";
@@ -14,6 +15,7 @@ const FLAGS = {
   caller: { type: "string" },
   header: { type: "string", short: "H", multiple: true },
   timeout: { type: "string" },
+  retry: { type: "string" },
   encryption: { type: "boolean" },
   "encrypted-query": { type: "boolean" },
 } as const;
@@ -34,7 +36,8 @@ Options:
   --encryption        Use no channel: send the JSON as a sealed body
   --encrypted-query   Use no channel: send the JSON as a sealed query
   --timeout TIME      How long the call may stall: 30s by default
-  -o, --output FILE   Write here. An existing file is replaced only on success
+  --retry COUNT       More attempts after a cut: 5 for a GET with -o, and else 0
+  -o, --output FILE   Write here, replacing a file only on success. A GET resumes
 ${KEY_HELP}
 
 Examples:
@@ -54,6 +57,8 @@ Examples:
       throw new Misuse("--encryption and --encrypted-query need --json, and take no --caller");
     }
     const timeout = parseDuration(flags.timeout, "timeout") ?? 30_000;
+    if (!/^\d{1,6}$/.test(flags.retry ?? "0")) throw new Misuse("--retry takes a whole number");
+    const retries = flags.retry === undefined ? undefined : Number(flags.retry);
     const keys = await readKeys(flags["key-file"]);
     const start = checking(() =>
       startRequest(
@@ -61,7 +66,7 @@ Examples:
         url,
         (builder) => isOneValue ? builder : builder.sealedChannel(keys, { caller }),
       )
-        .timeout(timeout)
+        .timeout(timeout).retry(retries ?? 0)
     );
     // Before the call runs, and not only when its reply has come.
     if (output !== undefined && output !== "-") await inspectOutput(output);
@@ -83,11 +88,25 @@ Examples:
     });
 
     using bar = new ProgressBar(output);
+    const showing = (received: number): RequestBuilder =>
+      request.onProgress(({ bytes, total }) =>
+        bar.show(received + bytes, total && received + total)
+      );
+    const isDownload = method.toUpperCase() === "GET" && !isOneValue && output !== undefined &&
+      output !== "-" &&
+      !flags.header?.some((line) => /^range:/i.test(line));
     try {
+      if (isDownload) {
+        return await saveDownload(
+          output,
+          [url, caller, flags.header],
+          (received) => showing(received).retry(retries ?? 5),
+        );
+      }
       const chunks = isOneValue
         ? [await request.send()].filter((value) => value !== undefined).map(jsonLine)
         : endingLine(
-          await request.onProgress(({ bytes, total }) => bar.show(bytes, total)).stream(),
+          await showing(0).stream(),
           output,
         );
       await writeOutput(output, chunks, true);

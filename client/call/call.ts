@@ -7,6 +7,7 @@ import type { Layer } from "../layers/layer.ts";
 import type { RawPart } from "../streams/upload.ts";
 import { Target } from "../target.ts";
 import type { Fetch } from "../transport/launch.ts";
+import { ServerTime } from "../transport/server_time.ts";
 
 /** Names are in lower case. */
 export type HeaderRecord = Readonly<Record<string, string>>;
@@ -20,6 +21,7 @@ export interface ClientSettings {
   binding: boolean;
   channel: Layer | undefined;
   fetch: Fetch | undefined;
+  serverTime: ServerTime;
 }
 
 /** A body or a query. */
@@ -60,6 +62,8 @@ export interface Call {
   params: object | undefined;
   body: Part | RawPart | undefined;
   query: Part | undefined;
+  /** Gives the header's value for one sending of the call. */
+  idempotencyKey: (() => string) | undefined;
   signal: AbortSignal | undefined;
   onProgress: ((progress: Progress) => unknown) | undefined;
 }
@@ -77,6 +81,7 @@ export function defaultSettings(target: Target): ClientSettings {
     binding: true,
     channel: undefined,
     fetch: undefined,
+    serverTime: new ServerTime(),
   };
 }
 

@@ -2,13 +2,13 @@
 
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { checkCount, checkDuration } from "../../internal/limits.ts";
+import { formatKey, KEY_RULE } from "../../internal/wire/idempotency.ts";
 import { typeName } from "../../schema/type_name.ts";
-import type { Bytes } from "../../veil/bytes.ts";
 import { checkBigintForm } from "../../veil/json/write.ts";
-import type { SerializationKey } from "../../veil/key.ts";
+import { generateKey, type SerializationKey } from "../../veil/key.ts";
 import { assertSchema, describePlaces, type Schema, validateSync } from "../../schema/standard.ts";
 import { sealedPart } from "../layers/sealed_value.ts";
-import { download } from "../streams/download.ts";
+import { type Download, download } from "../streams/download.ts";
 import { assertCanBlock, driveSync } from "../transport/blocking.ts";
 import {
   type Call,
@@ -77,6 +77,13 @@ export class CallBuilder implements RequestBuilder {
     });
   }
 
+  idempotencyKey(key?: string): CallBuilder {
+    if (key === undefined) return this.#with({ idempotencyKey: () => formatKey(generateKey())! });
+    const header = formatKey(key);
+    if (header !== undefined) return this.#with({ idempotencyKey: () => header });
+    throw new TypeError(`Cannot use the idempotency key: expected ${KEY_RULE}`);
+  }
+
   signal(signal: AbortSignal): CallBuilder {
     if (signal instanceof AbortSignal) return this.#with({ signal });
     throw new TypeError(`Cannot use the signal: expected an AbortSignal, got ${typeName(signal)}`);
@@ -109,7 +116,7 @@ export class CallBuilder implements RequestBuilder {
     return this.#result() as Promise<never>;
   }
 
-  stream(): Promise<ReadableStream<Bytes>> {
+  stream(): Promise<Download> {
     return download(this.#streaming());
   }
 

@@ -56,8 +56,7 @@ export function statusError(request: Outgoing, reply: Incoming): ClientError {
   const body = reply.opened ? reply.opened.value : failureOf(reply);
   // What travelled sealed must not reach a log, as a message would.
   const detail = reply.refusal ?? (authentic ? undefined : Object(body).detail);
-  const words = typeof detail === "string" ? `: ${printable(detail)}` : "";
-  return errorOf(request, "status", `the server answered ${status}${words}`, {
+  return errorOf(request, "status", `the server answered ${status}${wordsOf(detail)}`, {
     status,
     body,
     authentic,
@@ -96,6 +95,7 @@ function tooLarge(request: Outgoing, { status }: Incoming): ClientError {
 }
 
 /** A server's words must not be able to forge log lines or drive a terminal. */
-function printable(text: string): string {
-  return text.slice(0, MAX_DETAIL_LENGTH).replace(/[\p{Cc}\p{Cs}]/gu, " ");
+export function wordsOf(detail: unknown): string {
+  if (typeof detail !== "string") return "";
+  return `: ${detail.slice(0, MAX_DETAIL_LENGTH).replace(/[\p{Cc}\p{Cs}]/gu, " ")}`;
 }

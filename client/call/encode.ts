@@ -1,6 +1,7 @@
 // Turns a call into a request, with all but its sealed values in it.
 
 import { statedLength } from "../../internal/streams.ts";
+import { KEY_HEADER } from "../../internal/wire/idempotency.ts";
 import { writeJson } from "../../veil/json/write.ts";
 import { ClientError } from "../error.ts";
 import type { Outgoing } from "../layers/layer.ts";
@@ -9,7 +10,7 @@ import { type Call, failedTo, isIdempotent } from "./call.ts";
 import { formatQuery, joinQuery, resolvePath } from "./url.ts";
 
 export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
-  const { method, settings, body, query } = call;
+  const { method, settings, body, query, idempotencyKey } = call;
   const resolved = resolvePath(call.path, call.params);
   const search = joinQuery(resolved.query, query?.kind === "plain" ? formatQuery(query.value) : "");
   const request: Outgoing = {
@@ -20,7 +21,8 @@ export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
     redirect: "follow",
     wants,
     replyLimit: settings.replyLimit,
-    isIdempotent: isIdempotent(method),
+    isIdempotent: isIdempotent(method) || idempotencyKey !== undefined,
+    serverTime: settings.serverTime,
     failedTo: failedTo(call),
   };
   if (body?.kind === "raw") {
@@ -39,6 +41,7 @@ export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
     request.headers = { "content-type": "application/json", ...settings.headers };
     request.body = encoded(call, () => writeJson(body.value, body.bigints));
   }
+  if (idempotencyKey) request.headers = { ...request.headers, [KEY_HEADER]: idempotencyKey() };
   return request;
 }
 

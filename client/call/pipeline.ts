@@ -1,4 +1,4 @@
-// The course of every call: encode -> retry(sealedValue(progress(channel(wire)))) -> decode.
+// The course of every call: encode -> retry(sealedValue(progress(range(channel(wire))))) -> decode.
 
 import { type ClientError, errorOf } from "../error.ts";
 import {
@@ -12,6 +12,7 @@ import {
   whole,
 } from "../layers/layer.ts";
 import { progress } from "../layers/progress.ts";
+import { range } from "../layers/range.ts";
 import { Retry } from "../layers/retry.ts";
 import { Clock } from "../transport/clock.ts";
 import { drive } from "../transport/drive.ts";
@@ -39,6 +40,9 @@ export class Pipeline {
       this.retry.layer,
       sealedPartOf(call)?.layerFor(call),
       isTransfer ? progress(onProgress) : undefined,
+      wants !== "response" && (wants === "stream" || "range" in settings.headers)
+        ? range
+        : undefined,
       settings.channel,
     ];
     this.#send = layers.reduceRight<Next>(
@@ -48,9 +52,9 @@ export class Pipeline {
   }
 
   /** Makes the call. A stream that was cut calls again, with its error and the headers to resume. */
-  *steps(cut?: ClientError, headers?: Outgoing["headers"]): Steps<Incoming> {
+  *steps(cut?: ClientError, headers?: Outgoing["headers"], received?: number): Steps<Incoming> {
     let { request } = this;
-    if (headers) request = { ...request, headers: { ...request.headers, ...headers } };
+    if (headers) request = { ...request, headers: { ...request.headers, ...headers }, received };
     if (cut) yield* this.retry.recover(request, cut);
     const reply = yield* this.#send(request);
     const isForged = this.#call.settings.channel !== undefined && !reply.isAuthentic;
@@ -68,8 +72,12 @@ export class Pipeline {
   }
 
   /** Takes those steps on this thread. */
-  run(cut?: ClientError, headers?: Outgoing["headers"]): Promise<Incoming> {
+  run(cut?: ClientError, headers?: Outgoing["headers"], received?: number): Promise<Incoming> {
     const { settings: { fetch }, signal } = this.#call;
-    return drive(this.steps(cut, headers), (request) => wire(request, this.clock, fetch), signal);
+    return drive(
+      this.steps(cut, headers, received),
+      (request) => wire(request, this.clock, fetch),
+      signal,
+    );
   }
 }

@@ -1,7 +1,12 @@
 // The client's half of the channel, which docs/format.md describes.
 
 import { through } from "../../internal/streams.ts";
-import { openClock, openReply, sealRequest } from "../../internal/wire/channel/envelope.ts";
+import {
+  openClock,
+  openReply,
+  REFUSAL_CONTEXT,
+  sealRequest,
+} from "../../internal/wire/channel/envelope.ts";
 import {
   BrokenFrames,
   openFrames,
@@ -16,16 +21,26 @@ import {
   canonicalPath,
   CHANNEL_HEADER,
   PROOF_HEADER,
+  REFUSAL_HEADER,
   SEALED_TYPE,
 } from "../../internal/wire/exchange.ts";
+import { openRefusal, type Refusal } from "../../internal/wire/refusal.ts";
 import { type Bytes, NO_BYTES, utf8 } from "../../veil/bytes.ts";
 import { callerBytes } from "../../veil/caller.ts";
 import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { assertOptions } from "../../veil/options.ts";
-import { type ClientError, describeClock, errorOf } from "../error.ts";
+import { type ClientError, errorOf } from "../error.ts";
 import type { Upload } from "../streams/upload.ts";
 import { compressionOf } from "../transport/inflate.ts";
-import { discard, type Incoming, isSuccess, type Layer, type Outgoing } from "./layer.ts";
+import { type Attempt, inTime } from "./freshness.ts";
+import {
+  discard,
+  type Incoming,
+  isSuccess,
+  type Layer,
+  type Outgoing,
+  type Steps,
+} from "./layer.ts";
 
 /** Options of `ClientBuilder.sealedChannel`. */
 export interface ChannelOptions {
@@ -41,25 +56,30 @@ export function channel(given: SerializationKey, options: ChannelOptions | undef
   assertOptions(options, "caller");
   const [key] = toKeyring(given);
   const caller = options?.caller === undefined ? NO_BYTES : callerBytes(options.caller);
-  return function* (request, next) {
-    const sentAt = Date.now();
-    const { keys, sealed } = seal(request, key, caller, sentAt);
-    const reply = yield* next(sealed);
-    const { status, headers, body } = reply;
-    if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) return open(request, reply, keys);
+  const hint = keyHint([key]) || " (check the key and the caller; the server's onRefused says why)";
+  return (request, next) =>
+    inTime(request, function* (sentAt): Steps<Attempt> {
+      const { keys, sealed } = seal(request, key, caller, sentAt);
+      const reply = yield* next(sealed);
+      const { status, headers, body } = reply;
+      if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
+        return { reply: open(request, reply, keys) };
+      }
+      // Browsers hide a redirect behind status 0.
+      const refusal = status < 400
+        ? "a sealed request is never redirected"
+        : status === 403
+        ? `the sealed request was refused${hint}`
+        : undefined;
+      const proof = status === 403 ? proofIn(reply, keys) : undefined;
+      return { reply: { ...reply, body: within(request, body), refusal }, proof };
+    });
+}
 
-    let refusal: string | undefined;
-    // Browsers hide a redirect behind status 0.
-    if (status < 400) refusal = "a sealed request is never redirected";
-    else if (status === 403) {
-      const serverTime = openClock(keys, headers.get(PROOF_HEADER) ?? "");
-      refusal = serverTime !== undefined
-        ? describeClock(sentAt, serverTime)
-        : "the sealed request was refused" +
-          (keyHint([key]) || " (check the key and the caller; the server's onRefused says why)");
-    }
-    return { ...reply, body: within(request, body), refusal };
-  };
+function proofIn({ headers }: Incoming, keys: ExchangeKeys): Refusal | undefined {
+  const proof = openRefusal(headers.get(REFUSAL_HEADER), [keys.clock()], REFUSAL_CONTEXT);
+  const now = proof ? undefined : openClock(keys, headers.get(PROOF_HEADER) ?? "");
+  return now === undefined ? proof : { reason: "stale", now };
 }
 
 function seal(

@@ -2,7 +2,8 @@
 
 import { pullFrom, readAll } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
-import type { Upload } from "../streams/upload.ts";
+import { isUpload, type Upload } from "../streams/upload.ts";
+import type { ServerTime } from "../transport/server_time.ts";
 
 export interface Outgoing {
   method: string;
@@ -21,6 +22,9 @@ export interface Outgoing {
   replyLimit: number;
   /** Whether running it twice does no harm. */
   isIdempotent: boolean;
+  serverTime: ServerTime;
+  /** The bytes that earlier attempts at this download gave. */
+  received?: number;
   /** The start of every error's message. */
   failedTo: string;
 }
@@ -60,6 +64,11 @@ export function* toWire(request: Outgoing): Steps<Incoming> {
 
 export function* awaited<T>(promise: Promise<T>): Steps<T> {
   return (yield promise) as T;
+}
+
+/** `didNotRun` says that no earlier attempt has run, or ever will. */
+export function mayRepeat({ isIdempotent, body }: Outgoing, didNotRun = false): boolean {
+  return (isIdempotent || didNotRun) && !(isUpload(body) && body.isOneShot);
 }
 
 export function isSuccess({ status }: Incoming): boolean {

@@ -42,8 +42,10 @@ export function progress(listener: Call["onProgress"]): Layer {
     }
     if (listener && reply.body instanceof ReadableStream) {
       const isExact = !reply.headers.has("content-encoding");
-      const total = isExact ? statedLength(reply.headers.get("content-length")) : undefined;
-      reply = { ...reply, body: counted(reply.body, "down", total, report) };
+      const length = isExact ? statedLength(reply.headers.get("content-length")) : undefined;
+      const { received = 0 } = request;
+      const total = length === undefined ? undefined : received + length;
+      reply = { ...reply, body: counted(reply.body, "down", total, report, received) };
     }
     return request.wants === "bytes" ? yield* whole(reply, request.replyLimit) : reply;
   };
@@ -54,8 +56,8 @@ function counted(
   direction: Progress["direction"],
   total: number | undefined,
   report: (progress: Progress) => unknown,
+  bytes = 0,
 ): ReadableStream<Bytes> {
-  let bytes = 0;
   return through(stream, (next): Pull => async () => {
     const chunk = await next();
     bytes += chunk?.length ?? 0;

@@ -1,12 +1,13 @@
 // The one loop that tries again: after a failure that may pass, and after a cut in a stream.
 
+import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
 import { ClientError, FinalError } from "../error.ts";
-import { isUpload } from "../streams/upload.ts";
 import type { Clock } from "../transport/clock.ts";
 import {
   discard,
   type Incoming,
   type Layer,
+  mayRepeat,
   type Next,
   type Outgoing,
   type Steps,
@@ -28,6 +29,7 @@ export class Retry {
   readonly layer: Layer = (request, next) => this.#attempts(request, next);
   readonly #allowed: number;
   readonly #clock: Clock;
+  #waited = 0;
 
   constructor(allowed: number, clock: Clock) {
     this.#allowed = allowed;
@@ -51,17 +53,26 @@ export class Retry {
         yield* this.recover(request, error);
         continue;
       }
-      if (!PASSING_TROUBLE.has(reply.status)) return reply;
-      const delay = this.#delay(request, reply.headers.get("retry-after") ?? "");
+      const delay = this.#delayAfter(request, reply);
       if (delay === undefined) return reply;
       discard(reply);
       yield delay;
     }
   }
 
-  #delay({ isIdempotent, body }: Outgoing, retryAfter = ""): number | undefined {
-    const mayRepeat = isIdempotent && !(isUpload(body) && body.isOneShot);
-    if (!mayRepeat || this.made >= this.#allowed) return undefined;
+  #delayAfter(request: Outgoing, { status, headers }: Incoming): number | undefined {
+    const isTaken = status === 409 && KEY_HEADER in request.headers;
+    if (!(isTaken || PASSING_TROUBLE.has(status)) || headers.has(REPLAYED_HEADER)) return undefined;
+    const asked = headers.get("retry-after") ?? "";
+    if (!isTaken || asked === "" || !mayRepeat(request)) return this.#delay(request, asked);
+    // The first request is still running. To wait for its reply is no retry.
+    const delay = retryDelay(0, asked);
+    this.#waited += delay;
+    return delay < this.#clock.timeLeft() && this.#waited < this.#clock.timeout ? delay : undefined;
+  }
+
+  #delay(request: Outgoing, retryAfter = ""): number | undefined {
+    if (!mayRepeat(request) || this.made >= this.#allowed) return undefined;
     const delay = retryDelay(this.made++, retryAfter);
     const patience = this.#clock.isTransfer ? MAX_BACKOFF : 0;
     return delay < this.#clock.timeLeft() + patience

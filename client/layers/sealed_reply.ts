@@ -1,6 +1,12 @@
 // Opens the reply to a request that had a sealed body or query.
 
-import { PROOF_HEADER, replyData, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import {
+  PROOF_HEADER,
+  REFUSAL_HEADER,
+  replyData,
+  SEALED_TYPE,
+} from "../../internal/wire/exchange.ts";
+import { openRefusal, type Refusal } from "../../internal/wire/refusal.ts";
 import { openBlob } from "../../veil/blob.ts";
 import { type Bytes, fromBase64Url, NO_BYTES } from "../../veil/bytes.ts";
 import type { Codec } from "../../veil/codec.ts";
@@ -8,7 +14,7 @@ import { SerializationError } from "../../veil/error.ts";
 import { keyHint, type Keyring } from "../../veil/key.ts";
 import { decodeValue } from "../../veil/values.ts";
 import { failureOf, typeOf } from "../call/decode.ts";
-import { describeClock, errorOf } from "../error.ts";
+import { errorOf } from "../error.ts";
 import { type Incoming, isSuccess } from "./layer.ts";
 
 /** What is needed to open the reply. */
@@ -18,7 +24,31 @@ export interface Sealing {
   /** Whether the reply may be in the crate's bincode, which would be misread as MessagePack. */
   lacksCodec?: boolean;
   /** Present if the request is bound. */
-  binding: { id: string; sentAt: number } | undefined;
+  binding: { id: string } | undefined;
+}
+
+/** What a 403 proves about why this request was refused. */
+export function proofIn(
+  { status, headers }: Incoming,
+  { keys, binding }: Sealing,
+): Refusal | undefined {
+  if (status !== 403 || binding === undefined) return undefined;
+  const proof = openRefusal(
+    headers.get(REFUSAL_HEADER),
+    keys,
+    replyData("refusal", binding.id, status),
+  );
+  if (proof !== undefined) return proof;
+  try {
+    const token = fromBase64Url(headers.get(PROOF_HEADER) ?? "") ?? NO_BYTES;
+    const now = decodeValue(
+      openBlob(token, keys, replyData("proof", binding.id, status)).plaintext,
+      {},
+    );
+    return { reason: "stale", now: Number(now) };
+  } catch {
+    return undefined;
+  }
 }
 
 export function openSealedReply(
@@ -80,7 +110,7 @@ export function openSealedReply(
     ...reply,
     opened: errors === undefined ? undefined : { value: { ...problem, errors } },
     refusal: reply.refusal ??
-      explain(reply, sealing, openToken("proof", headers.get(PROOF_HEADER))),
+      explain(reply, sealing),
   };
 }
 
@@ -88,11 +118,9 @@ export function openSealedReply(
 function explain(
   { status, body }: Incoming & { body?: Bytes },
   { keys, binding }: Sealing,
-  serverTime: unknown,
 ): string | undefined {
   // Browsers hide a redirect behind status 0.
   if (status < 400) return "a sealed request is never redirected";
-  if (binding && typeof serverTime === "number") return describeClock(binding.sentAt, serverTime);
   // Our own 403 always has a body, and the Rust crate's never.
   const isBare = binding && body?.length === 0;
   const advice = isBare ? " (the key may be wrong, or the server may need .binding(false))" : "";

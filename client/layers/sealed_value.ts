@@ -21,8 +21,9 @@ import { encoded } from "../call/encode.ts";
 import { joinQuery } from "../call/url.ts";
 import { errorOf } from "../error.ts";
 import { isUpload } from "../streams/upload.ts";
-import { awaited, isSuccess, type Layer, type Outgoing, whole } from "./layer.ts";
-import { openSealedReply, type Sealing } from "./sealed_reply.ts";
+import { type Attempt, inTime } from "./freshness.ts";
+import { awaited, isSuccess, type Layer, type Outgoing, type Steps, whole } from "./layer.ts";
+import { openSealedReply, proofIn, type Sealing } from "./sealed_reply.ts";
 
 /** What every server should take (RFC 9110, section 4.1). */
 const MAX_URL_LENGTH = 8000;
@@ -52,8 +53,13 @@ function sealedValue(call: Call): Layer {
     }
     const declared = typeof request.body === "string" ? utf8(request.body, "body") : request.body;
     const covered = isDeclared && declared?.length ? declared as Uint8Array : undefined;
-    const { sealed, sealing } = seal(call, request, { body, query, covered });
-    const reply = yield* next(sealed);
+    let sealing!: Sealing;
+    const reply = yield* inTime(request, function* (sentAt): Steps<Attempt> {
+      const attempt = seal(call, request, sentAt, { body, query, covered });
+      sealing = attempt.sealing;
+      const reply = yield* next(attempt.sealed);
+      return { reply, proof: proofIn(reply, sealing) };
+    });
     const isRaw = request.wants === "response" || (request.wants === "stream" && isSuccess(reply));
     return isRaw
       ? reply
@@ -70,10 +76,10 @@ function secretOf(call: Call, part: Call["body"]): Secret | undefined {
 function seal(
   { settings: { binding: isBound, channel } }: Call,
   request: Outgoing,
+  sentAt: number,
   { body, query, covered }: { body?: Secret; query?: Secret; covered?: Uint8Array },
 ): { sealed: Outgoing; sealing: Sealing } {
   const url = new URL(request.url);
-  const sentAt = Date.now();
   const line = {
     method: request.method,
     path: canonicalPath(url.pathname),
@@ -106,7 +112,7 @@ function seal(
     sealed.body = blob;
     sealed.headers["content-type"] = SEALED_TYPE;
   }
-  const binding = isBound ? { id: requestIdOf(blob), sentAt } : undefined;
+  const binding = isBound ? { id: requestIdOf(blob) } : undefined;
   const replyCodec = body?.replyCodec ?? query?.replyCodec;
   const lacksCodec = !replyCodec && isUnmarked((body ?? query)!.codec, isBound);
   return { sealed, sealing: { keys: (body ?? query)!.keys, binding, replyCodec, lacksCodec } };

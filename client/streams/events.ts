@@ -7,7 +7,7 @@ import type { Bytes } from "../../veil/bytes.ts";
 import { parseDeclared } from "../../veil/json/declared.ts";
 import { parseJson } from "../../veil/json/parse.ts";
 import { type Call, failedTo } from "../call/call.ts";
-import { typeOf } from "../call/decode.ts";
+import { typeOf, wordsOf } from "../call/decode.ts";
 import { Pipeline } from "../call/pipeline.ts";
 import { aborted, type ClientError, errorOf } from "../error.ts";
 import { discard, type Incoming } from "../layers/layer.ts";
@@ -114,8 +114,12 @@ async function* read(
         else if (item.name === Closing.Stop) {
           throw errorOf(request, "transport", "the server stopped before the feed ended");
         } else if (item.name === Closing.Failure) {
-          throw errorOf(request, "status", "the feed failed at the server", {
-            status: 500,
+          const body = jsonOrText(item.data ?? "") ?? undefined;
+          const { status = 500, detail } = Object(body);
+          const reason = `the feed failed at the server${body ? ` with ${Number(status)}` : ""}`;
+          throw errorOf(request, "status", reason + wordsOf(authentic ? undefined : detail), {
+            status,
+            body,
             authentic,
           });
         }

@@ -9,14 +9,16 @@ export async function runDevice(
   key: string,
   log: (text: string) => void,
 ): Promise<void> {
-  const client = new ClientBuilder<Fleet>(target).sealedChannel(key, { caller: name }).retry(5)
+  const client = new ClientBuilder<Fleet>(target).sealedChannel(key, { caller: name }).retry(10)
     .build();
 
+  // With its key, a reading is retried on a bad link and still stored once.
   async function report(): Promise<void> {
-    await client.post("/readings").json({ pressure: 2 + Math.random() }).send();
+    await client.post("/readings").json({ pressure: 2 + Math.random() }).idempotencyKey().send();
     log("sent a reading");
   }
 
+  // After a cut, the download goes on from its last byte.
   async function update(): Promise<void> {
     let quarters = 0;
     const firmware = await client.get("/firmware").onProgress(({ bytes, total = Infinity }) => {
@@ -33,7 +35,6 @@ export async function runDevice(
       if (action === "rest") return log("rests");
       await (action === "report" ? report() : update());
     }
-    await report();
   } catch (error) {
     if (!(error instanceof ClientError && error.status === 403)) throw error;
     log("was refused");

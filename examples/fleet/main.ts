@@ -6,7 +6,8 @@ import { runDevice } from "./device.ts";
 import { createFleet, type Fleet } from "./service.ts";
 
 const [master, operatorKey] = [generateKey(), generateKey()];
-const firmware = new Blob([new Uint8Array(8_000_000)]);
+// Any file will do for the demo.
+const firmware = Deno.execPath();
 await using running = createFleet(master, operatorKey, firmware).serveManaged({ port: 0 });
 const target = Target.Localhost(running.addr.port);
 
@@ -24,9 +25,9 @@ async function waitFor(words: string): Promise<void> {
 }
 
 const operator = new ClientBuilder<Fleet>(target)
-  .sealedChannel(operatorKey).build();
+  .sealedChannel(operatorKey).retry(5).build();
 const order = (action: "report" | "update" | "rest"): Promise<void> =>
-  operator.post("/operator/commands").json({ action }).send();
+  operator.post("/operator/commands").json({ action }).idempotencyKey().send();
 
 await order("report");
 await waitFor("reading");

@@ -1,8 +1,10 @@
 // The fleet's server. Devices and the operator import its type, and none of its code.
 
+import { serveFile } from "@std/http/file-server";
 import { EventEmitter, once } from "node:events";
 import {
   callerKey,
+  idempotent,
   reply,
   RouteGroup,
   sealedChannel,
@@ -17,15 +19,14 @@ const Reading = z.object({ pressure: z.number() });
 const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
 
 // The return type is inferred on purpose: it is the list of routes.
-export function createFleet(masterKey: string, operatorKey: string, firmware: Blob) {
+export function createFleet(masterKey: string, operatorKey: string, firmwarePath: string) {
   const readings: { device: string; pressure: number }[] = [];
   const commands: ({ id: number } & z.infer<typeof Command>)[] = [];
   const revoked = new Set<string>();
   const news = new EventEmitter().setMaxListeners(0);
 
-  // A key is checked when a request starts, so an open feed must look for a revocation itself.
-  async function* commandsFor(device: string, lastId: number, signal: AbortSignal) {
-    while (!revoked.has(device)) {
+  async function* commandsAfter(lastId: number, signal: AbortSignal) {
+    while (true) {
       const command = commands[lastId];
       if (command === undefined) await once(news, "change", { signal });
       else {
@@ -44,17 +45,15 @@ export function createFleet(masterKey: string, operatorKey: string, firmware: Bl
       }),
     )
     .mechanism(
-      ServerMechanism.get("/commands").onconnect(({ request, provided }) => {
+      ServerMechanism.get("/commands").onconnect(({ request }) => {
         const lastId = Number(request.headers.get("last-event-id"));
-        return reply.events((signal) => commandsFor(provided.caller, lastId, signal), {
+        return reply.events((signal) => commandsAfter(lastId, signal), {
           id: ({ id }) => id,
         });
       }),
     )
     .mechanism(
-      ServerMechanism.get("/firmware").onconnect(() =>
-        new Response(firmware.stream(), { headers: { "content-length": String(firmware.size) } })
-      ),
+      ServerMechanism.get("/firmware").onconnect(({ request }) => serveFile(request, firmwarePath)),
     );
 
   const operator = new RouteGroup("/operator")
@@ -70,10 +69,9 @@ export function createFleet(masterKey: string, operatorKey: string, firmware: Bl
     .mechanism(
       ServerMechanism.delete("/devices/:name").onconnect(({ params }) => {
         revoked.add(params.name);
-        news.emit("change");
         return reply.status(204);
       }),
     );
 
-  return new Server().mechanism(devices).mechanism(operator);
+  return new Server().use(idempotent()).mechanism(devices).mechanism(operator);
 }

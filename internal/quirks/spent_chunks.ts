@@ -12,12 +12,12 @@ const START_FREEING = Symbol("start freeing");
 /** A reply whose body is `source` through `change`, which must give each chunk a buffer of its own. */
 export function freeingReply(
   source: ReadableStream<Bytes>,
-  change: (source: Pull) => Pull,
+  change: (source: Pull, cancel: () => undefined) => Pull,
   init: ResponseInit,
 ): Response {
   let sent: Bytes[] | undefined;
-  const body = through(source, (pull) => {
-    const next = change(pull);
+  const body = through(source, (pull, cancel) => {
+    const next = change(pull, cancel);
     return async () => {
       const chunk = await next();
       if (chunk && sent && sent.push(chunk) > MARGIN) sent.shift()?.buffer.transfer(0);

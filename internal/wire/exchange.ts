@@ -9,6 +9,8 @@ import { type Bytes, toBase64Url } from "../../veil/bytes.ts";
 export const BOUND_HEADER = "veil-bound";
 /** On a reply with no sealed body: a token that proves who wrote it. */
 export const PROOF_HEADER = "veil-proof";
+/** On the 403 for an authentic request that is stale or a copy: a token that says which. */
+export const REFUSAL_HEADER = "veil-refusal";
 /** On a request and on its reply: the head of a message in the channel. */
 export const CHANNEL_HEADER = "veil-channel";
 /** The query parameter that carries a sealed query. */
@@ -66,7 +68,7 @@ export function requestQueryData(line: RequestLine, plainBody: Uint8Array | unde
 
 /** `part` says where in the reply the blob travels. */
 export function replyData(
-  part: "body" | "proof" | "problem",
+  part: "body" | "proof" | "problem" | "refusal",
   requestId: string,
   status: number,
 ): Uint8Array {

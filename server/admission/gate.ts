@@ -2,6 +2,8 @@
 
 import { after } from "../../internal/limits.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { PROOF_HEADER, REFUSAL_HEADER } from "../../internal/wire/exchange.ts";
+import type { Refusal } from "../../internal/wire/refusal.ts";
 import type { Context } from "../context.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
 import type { RefusalReason, SealedPolicy } from "./policy.ts";
@@ -25,8 +27,9 @@ const EXPLANATIONS: Record<RefusalReason, string> = {
 export interface Ticket {
   id: string;
   sentAt: number;
-  /** Headers that tell its sender, and nobody else, the server's time. */
-  proveTime(now: number): HeadersInit;
+  /** Tokens that only its sender can read: of why it is refused, and of the server's time. */
+  proveRefusal(refusal: Required<Refusal>): string;
+  proveTime(now: number): string;
 }
 
 export class Gate {
@@ -59,7 +62,10 @@ export class Gate {
   admit(ticket: Ticket, { window, store }: Required<ReplayOptions>): MaybePromise<void> {
     this.#checkTime(ticket, window);
     const conclude = (isNew: boolean): void => {
-      if (isNew !== true) throw this.refusal("replayed");
+      if (isNew !== true) {
+        const proof = ticket.proveRefusal({ reason: "replayed", now: Date.now(), window });
+        throw this.refusal("replayed", { headers: { [REFUSAL_HEADER]: proof } });
+      }
       // While the store was asked, the record of a first use may have run out.
       this.#checkTime(ticket, window);
     };
@@ -71,13 +77,20 @@ export class Gate {
       this.#storeFailed(error);
     }
     if (typeof claim === "boolean") return conclude(claim);
-    return withinStoreTimeout(claim).then(conclude, (error) => this.#storeFailed(error));
+    return withinStoreTimeout(claim, "check for a replay").then(
+      conclude,
+      (error) => this.#storeFailed(error),
+    );
   }
 
   #checkTime(ticket: Ticket, window: number): void {
     const now = Date.now();
     if (Math.abs(now - ticket.sentAt) <= window) return;
-    throw this.refusal("stale", { headers: ticket.proveTime(now) });
+    const proof = ticket.proveRefusal({ reason: "stale", now, window });
+    // Earlier clients read only the second.
+    throw this.refusal("stale", {
+      headers: { [REFUSAL_HEADER]: proof, [PROOF_HEADER]: ticket.proveTime(now) },
+    });
   }
 
   #storeFailed(error: unknown): never {
@@ -85,11 +98,15 @@ export class Gate {
   }
 }
 
-function withinStoreTimeout(claim: Promise<boolean>): Promise<boolean> {
+export function withinStoreTimeout<T>(
+  answer: T | PromiseLike<T>,
+  action: string,
+  limit = STORE_TIMEOUT,
+): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = after(STORE_TIMEOUT, () => {
-      reject(new Error(`Cannot check for a replay: the store took over ${STORE_TIMEOUT} ms`));
+    const cancel = after(limit, () => {
+      reject(new Error(`Cannot ${action}: the store took over ${limit} ms`));
     });
-    Promise.resolve(claim).then(resolve, reject).finally(cancel);
+    Promise.resolve(answer).then(resolve, reject).finally(cancel);
   });
 }

@@ -1,5 +1,6 @@
 // Finds out who sent a request through the channel.
 
+import { equalBytes } from "@noble/ciphers/utils.js";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
@@ -11,7 +12,8 @@ import {
   type SerializationKey,
 } from "../../veil/key.ts";
 import { fromUtf8 } from "../../veil/text.ts";
-import type { Gate } from "../admission/gate.ts";
+import { type Gate, withinStoreTimeout } from "../admission/gate.ts";
+import { Standing } from "./standing.ts";
 
 /**
  * Gives a caller's key, its keys during a rotation, or `undefined` to refuse it. It is asked on
@@ -26,6 +28,8 @@ export interface Authentic {
   sentAt: number;
   keys: ExchangeKeys;
   head: string;
+  /** Present if the caller can be revoked. */
+  standing: Standing | undefined;
 }
 
 let nobodysKey: Uint8Array | undefined;
@@ -51,9 +55,23 @@ export function authenticate(
       const opened = envelope.open(key, visible);
       if (opened === undefined) continue;
       const { keys, head } = opened;
-      return { caller: name || undefined, sentAt: envelope.sentAt, keys, head };
+      const standing = typeof known === "function" ? standingOf(known, name, key, gate) : undefined;
+      return { caller: name || undefined, sentAt: envelope.sentAt, keys, head, standing };
     }
     throw gate.refusal("cipher", { hint: claimed(name) + keyHint(ring) });
+  });
+}
+
+/** The caller may go on for as long as the key that it used is among its keys. */
+function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate): Standing {
+  return new Standing(async () => {
+    const ring = await lookUp(
+      (name) => withinStoreTimeout(lookup(name), "look up a key", 4000),
+      name,
+      gate,
+    );
+    if (ring?.some((other) => equalBytes(other, key))) return;
+    throw gate.refusal("unknown-caller", { hint: `${claimed(name)}, since it was revoked` });
   });
 }
 

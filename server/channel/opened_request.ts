@@ -15,23 +15,31 @@ import type { Inbound } from "../request/inbound.ts";
 import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
 import type { Gate } from "../admission/gate.ts";
 import { OpenedHeaders } from "./headers.ts";
+import type { Standing } from "./standing.ts";
 
 export class OpenedRequest implements Source {
   readonly method: string;
   readonly headers: HeaderSource;
   bodyUsed = false;
-  /** Present once a frame has failed. */
+  /** Present once a frame has failed, or the caller is revoked. */
   refusal: HttpError | undefined;
   readonly #outer: Inbound;
   readonly #head: Head;
   readonly #key: Uint8Array;
   readonly #gate: Gate;
+  readonly #standing: Standing | undefined;
   #first: Bytes | undefined;
   /** Absent if the first piece is the whole body. */
   #rest: { next: Pull; reader: BodyReader } | undefined;
   #body: ReadableStream<Bytes> | undefined;
 
-  constructor(outer: Inbound, head: Head, key: Uint8Array, gate: Gate) {
+  constructor(
+    outer: Inbound,
+    head: Head,
+    key: Uint8Array,
+    gate: Gate,
+    standing: Standing | undefined,
+  ) {
     const { method, headers } = outer.source;
     this.method = method;
     this.headers = new OpenedHeaders(head, headers, mayHaveBody(method));
@@ -39,6 +47,7 @@ export class OpenedRequest implements Source {
     this.#head = head;
     this.#key = key;
     this.#gate = gate;
+    this.#standing = standing;
   }
 
   get url(): string {
@@ -71,7 +80,10 @@ export class OpenedRequest implements Source {
       });
     }
     const reader = new BodyReader(outer.source, outer);
-    const frames = openFrames(this.#key, () => reader.borrow(), length);
+    const opened = openFrames(this.#key, () => reader.borrow(), length);
+    const frames = this.#standing?.guard(opened, (refusal) => {
+      throw this.refusal = refusal;
+    }) ?? opened;
     const next: Pull = () => frames().catch((error) => this.#fail(error));
     this.#rest = { next, reader };
     return next().then((piece) => this.#first = piece);

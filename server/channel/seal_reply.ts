@@ -10,6 +10,7 @@ import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
 import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
 import { isWhole, markWhole, textOf } from "../replies/whole.ts";
+import type { Standing } from "./standing.ts";
 
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
 const scratch = new Uint8Array(4096);
@@ -20,6 +21,7 @@ export async function sealResponse(
   response: Response,
   keys: ExchangeKeys,
   isHead: boolean,
+  standing?: Standing,
 ): Promise<Response> {
   const outer: [string, string][] = [];
   const headers = new Map<string, string>();
@@ -61,7 +63,11 @@ export async function sealResponse(
     // Unless it is told, nginx holds a stream back until its buffer is full.
     if (length === undefined) outer.push(["x-accel-buffering", "no"]);
     else outer.push(["content-length", String(sealedLength(length))]);
-    sealed = freeingReply(body, (source) => sealFrames(key, source, length), { status });
+    sealed = freeingReply(body, (source, cancel) => {
+      const frames = sealFrames(key, source, length);
+      // With no last frame, the reader sees a cut.
+      return standing?.guard(frames, cancel) ?? frames;
+    }, { status });
   }
   // Deno takes twice as long over headers that are given to the constructor.
   for (const [name, value] of outer) sealed.headers.append(name, value);

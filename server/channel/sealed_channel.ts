@@ -1,8 +1,9 @@
 // The server's half of the channel, which docs/format.md describes.
 
-import { sealClock } from "../../internal/wire/channel/envelope.ts";
+import { REFUSAL_CONTEXT, sealClock } from "../../internal/wire/channel/envelope.ts";
 import { parseHead } from "../../internal/wire/channel/head.ts";
-import { CHANNEL_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
+import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
+import { sealRefusal } from "../../internal/wire/refusal.ts";
 import { type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
@@ -64,7 +65,9 @@ async function exchange(
   const gate = new Gate(policy, context);
   const visible = { method, path: policy.publicPrefix + context.sentPath };
   const found = authenticate(headers.get(CHANNEL_HEADER), visible, known, gate);
-  const { caller, sentAt, keys, head: text } = found instanceof Promise ? await found : found;
+  const { caller, sentAt, keys, head: text, standing } = found instanceof Promise
+    ? await found
+    : found;
   const isHead = method === "HEAD";
 
   const head = parseHead(text, "request");
@@ -72,7 +75,7 @@ async function exchange(
     gate.report("malformed", "The head of the sealed request is malformed");
     return await sealResponse(problem(400, "The sealed head is malformed"), keys, isHead);
   }
-  const request = new OpenedRequest(outer, head, keys.request, gate);
+  const request = new OpenedRequest(outer, head, keys.request, gate, standing);
   if (wantsWebSocket(request.headers)) {
     return await sealResponse(problem(400, NO_WEBSOCKET), keys, isHead);
   }
@@ -80,8 +83,12 @@ async function exchange(
   try {
     // Until it is claimed, a failure is not sealed: a copy of the request could still be run.
     await request.start();
-    const proveTime = (now: number): HeadersInit => ({ [PROOF_HEADER]: sealClock(keys, now) });
-    const admitted = gate.admit({ id: keys.id, sentAt, proveTime }, replay);
+    const admitted = gate.admit({
+      id: keys.id,
+      sentAt,
+      proveRefusal: (refusal) => sealRefusal(refusal, keys.clock(), REFUSAL_CONTEXT),
+      proveTime: (now) => sealClock(keys, now),
+    }, replay);
     if (admitted instanceof Promise) await admitted;
   } catch (error) {
     request.stop();
@@ -90,12 +97,13 @@ async function exchange(
 
   const response = await next({ caller });
   // A handler may have caught the failure of a frame, and answered as if it had the whole body.
-  if (request.refusal !== undefined) {
+  const refusal = request.refusal ?? (standing?.isDue ? await standing.check() : undefined);
+  if (refusal !== undefined) {
     response.body?.cancel().catch(() => {});
-    throw request.refusal;
+    throw refusal;
   }
   if (response.status > 299 && isWhole(response)) request.stop();
-  return await sealResponse(response, keys, isHead);
+  return await sealResponse(response, keys, isHead, standing);
 }
 
 function wantsWebSocket(headers: HeaderSource): boolean {

@@ -10,7 +10,7 @@ import type { Fields } from "./field_tree.ts";
 import { readFields } from "./fields.ts";
 import { FORM } from "./form_readings.ts";
 import { checkEncoding } from "./json_body.ts";
-import { broken, readParts } from "./multipart.ts";
+import { broken, firstBoundary, readParts } from "./multipart.ts";
 import type { Validation } from "./validate.ts";
 
 const FORM_TYPE = /^\s*(?:application\/x-www-form-urlencoded|(multipart)\/form-data)\s*(?:;|$)/i;
@@ -49,10 +49,6 @@ function statedBoundary(contentType: string): string | undefined {
     [];
   if ((quoted ?? bare) === undefined) throw broken("its Content-Type names no boundary");
   return quoted ?? bare;
-}
-
-function firstBoundary(bytes: Bytes): string | undefined {
-  return /^--([ -~]+?)(?:--)?\r\n/.exec(String.fromCharCode(...bytes.subarray(0, 206)))?.[1];
 }
 
 function urlEncoded(

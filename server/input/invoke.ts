@@ -2,15 +2,17 @@
 // Each step goes straight on to the next, unless a store or a schema is asynchronous.
 
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { KEY_HEADER } from "../../internal/wire/idempotency.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
-import { SealedRequest } from "../sealed/request.ts";
+import { SealedRequest, splitSealedQuery } from "../sealed/request.ts";
 import { parseQuery } from "../request/target.ts";
 import type { Input, Inputs } from "./declared.ts";
 import { readFields } from "./fields.ts";
 import { checkFormHeaders, readForm } from "./form_body.ts";
 import { checkJsonHeaders, readJson } from "./json_body.ts";
+import { withoutBoundary } from "./multipart.ts";
 import { mismatch, type Validation } from "./validate.ts";
 
 interface Invocable extends Inputs {
@@ -27,10 +29,14 @@ interface Arrival {
   /** Present once the sealed parts are opened. */
   sealed: SealedRequest | undefined;
   args: unknown[];
+  content: Uint8Array[];
 }
 
 export function invoke(route: Invocable, context: RequestContext): unknown {
   const { inbound } = context;
+  if (context.aroundHandler && inbound.source.headers.get(KEY_HEADER) === null) {
+    context.aroundHandler = undefined;
+  }
   if (route.body !== undefined) {
     const { kind } = route.body;
     const checkHeaders = kind === "form" ? checkFormHeaders : checkJsonHeaders;
@@ -38,6 +44,9 @@ export function invoke(route: Invocable, context: RequestContext): unknown {
     return inbound.read().then((bytes) => run(route, context, bytes, contentType));
   }
   if (mayHaveBody(route.method)) inbound.checkLength();
+  if (context.aroundHandler) {
+    return context.holdBody().then((bytes) => run(route, context, NO_BYTES, null, bytes));
+  }
   if (route.query !== undefined) return run(route, context, NO_BYTES, null);
   return route.state ? route.handler(route.state.value, context) : route.handler(context);
 }
@@ -47,11 +56,22 @@ function run(
   context: RequestContext,
   bytes: Bytes,
   contentType: string | null,
+  undeclared = NO_BYTES,
 ): unknown {
   const args = route.state ? [route.state.value] : [];
-  const arrival: Arrival = { route, context, bytes, contentType, sealed: undefined, args };
-  if (route.body?.kind !== "sealed" && route.query?.kind !== "sealed") return take(arrival, "body");
-  const sealed = arrival.sealed = new SealedRequest(route, context, bytes);
+  const arrival: Arrival = {
+    route,
+    context,
+    bytes,
+    contentType,
+    sealed: undefined,
+    args,
+    content: [],
+  };
+  const isSealed = route.body?.kind === "sealed" || route.query?.kind === "sealed";
+  const sealed = arrival.sealed = isSealed ? new SealedRequest(route, context, bytes) : undefined;
+  if (context.aroundHandler) arrival.content = [...contentOf(arrival), undeclared];
+  if (sealed === undefined) return take(arrival, "body");
   const response = andThen(sealed.admit(), () => take(arrival, "body"));
   return andThen(response, (response) => sealed.finish(response));
 }
@@ -73,8 +93,28 @@ function take(arrival: Arrival, part: "body" | "query"): unknown {
 
 function proceed(arrival: Arrival, done: "body" | "query"): unknown {
   if (done === "body") return take(arrival, "query");
-  arrival.args.push(arrival.context);
-  return arrival.route.handler(...arrival.args);
+  const { route, context, args, content } = arrival;
+  const handle = (): unknown => route.handler(...args, context);
+  return context.aroundHandler ? context.aroundHandler(handle, content) : handle();
+}
+
+/** The query and the body without what is new at each sending: a seal, or a form's boundary. */
+function contentOf(
+  { route: { body, query }, context: { inbound }, bytes, sealed }: Arrival,
+): Uint8Array[] {
+  const isSealed = query?.kind === "sealed";
+  const text = new TextEncoder().encode(
+    isSealed ? splitSealedQuery(inbound.query)!.rest : inbound.query,
+  );
+  // Copies, since decoding may write to a plaintext.
+  const opened = sealed
+    ? [sealed.plaintextOf("query").slice(), sealed.plaintextOf("body").slice()]
+    : [];
+  return [
+    text,
+    ...opened,
+    ...body?.kind === "sealed" ? [] : body?.kind === "form" ? withoutBoundary(bytes) : [bytes],
+  ];
 }
 
 function readPlain(

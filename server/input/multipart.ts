@@ -33,6 +33,23 @@ export function* readParts(body: Bytes, boundary: string): Generator<[string, st
   throw broken("it ends before its closing boundary");
 }
 
+export function firstBoundary(bytes: Bytes): string | undefined {
+  return /^--([ -~]+?)(?:--)?\r\n/.exec(String.fromCharCode(...bytes.subarray(0, 206)))?.[1];
+}
+
+/** What stands between a body's boundaries. One that has none is given whole. */
+export function withoutBoundary(body: Bytes): Bytes[] {
+  const boundary = firstBoundary(body);
+  if (boundary === undefined) return [body];
+  const delimiter = encoder.encode(`\r\n--${boundary}`);
+  const pieces: Bytes[] = [];
+  let start = delimiter.length - 2;
+  for (let end; (end = find(body, delimiter, start)) !== -1; start = end + delimiter.length) {
+    pieces.push(body.subarray(start, end));
+  }
+  return [...pieces, body.subarray(start)];
+}
+
 function toPart(lines: string, content: Bytes): [string, string | File] | undefined {
   const headers = lines.replace(/\r\n[ \t]+/g, " ");
   if (!/^[ \t]*(?:\r\n|$)/.test(headers)) throw broken("its boundary occurs within a part");

@@ -1,14 +1,23 @@
 // The CORS protocol of the Fetch standard, section 3.3.
 
-import { BOUND_HEADER, CHANNEL_HEADER, PROOF_HEADER } from "../../internal/wire/exchange.ts";
+import {
+  BOUND_HEADER,
+  CHANNEL_HEADER,
+  PROOF_HEADER,
+  REFUSAL_HEADER,
+} from "../../internal/wire/exchange.ts";
 import { checkCount } from "../../internal/limits.ts";
+import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 import type { Middleware } from "./middleware.ts";
 
 const CORS = Symbol("cors");
 
-/** What the channel and a resumed feed send. */
-const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id"];
+/** What the channel, an idempotent call and a resumed feed or download send. */
+const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id", KEY_HEADER, "range", "if-range"];
+
+/** What the client reads to open, repeat or resume a call. */
+const EXPOSED_IF_SENT = [CHANNEL_HEADER, REFUSAL_HEADER, REPLAYED_HEADER, "content-range", "etag"];
 
 /** Options of {@linkcode cors}. */
 export interface CorsOptions {
@@ -62,8 +71,8 @@ export function cors(options: CorsOptions): Middleware {
     if (request.method !== "OPTIONS" || origin === null || method === null) {
       const response = await next();
       if (admit(response.headers, origin)) {
-        const own = response.headers.has(CHANNEL_HEADER) ? `, ${CHANNEL_HEADER}` : "";
-        response.headers.append("access-control-expose-headers", exposed + own);
+        const own = EXPOSED_IF_SENT.filter((name) => response.headers.has(name));
+        response.headers.append("access-control-expose-headers", [exposed, ...own].join(", "));
       }
       return response;
     }

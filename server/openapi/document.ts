@@ -2,6 +2,7 @@ import type { JsonSchema } from "../../schema/json_schema.ts";
 import { shapeOf } from "../../schema/read_shape.ts";
 import { mayContain } from "../../schema/shape.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
+import { takesKey } from "../idempotency/idempotent.ts";
 import { SERVER_MIDDLEWARE } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
 import { Router } from "../routing/router.ts";
@@ -56,6 +57,16 @@ const CHANNEL_SCHEME = {
     "Call through sealedFetch, or a client with sealedChannel.",
 };
 
+const IDEMPOTENCY_KEY = {
+  name: "Idempotency-Key",
+  in: "header",
+  required: false,
+  schema: { type: "string" },
+  description:
+    "Makes the request run once. A repeat gets the first reply, or a 409 while that is " +
+    "being made. Another request under the same key gets a 422.",
+};
+
 /**
  * Describes a server's routes. Schemas appear in full where their library offers Standard JSON
  * Schema. Sealed bodies and queries appear as opaque bytes.
@@ -74,10 +85,15 @@ export function openApi(
   for (const route of routes) router.insert(route);
   // Paths that differ only in their parameters' names are one path to OpenAPI.
   const firstByShape = new Map<string, Spelling>();
-  const coversAll = Object(server)[SERVER_MIDDLEWARE]?.some(isChannel) === true;
-  const isSealed = (route: Definition): boolean => coversAll || route.middleware.some(isChannel);
+  const around = (
+    route: Definition,
+  ): object[] => [...Object(server)[SERVER_MIDDLEWARE] ?? [], ...route.middleware];
+  const isSealed = (route: Definition): boolean => around(route).some(isChannel);
   for (const route of routes) {
     const described = operation(route, components);
+    if (around(route).some((one) => takesKey(one, route.method))) {
+      described.parameters.push(structuredClone(IDEMPOTENCY_KEY));
+    }
     if (isSealed(route)) described.security = [{ sealedChannel: [] }];
     for (const spelling of spellings(parsePattern(route.pattern.pathname))) {
       if (isHidden(router, route, spelling)) continue;

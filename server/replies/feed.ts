@@ -10,6 +10,7 @@ import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
 import { typeName } from "../../schema/type_name.ts";
 import { writeJson } from "../../veil/json/write.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
+import { HttpError } from "../http_error.ts";
 
 /** Options of `reply.events`. */
 export interface EventsInit<Value = unknown> {
@@ -92,9 +93,9 @@ export class Feed {
   }
 
   /** Ends the producer, and the feed with this event. */
-  end(closing?: string): void {
+  end(closing?: string, data = "null"): void {
     if (this.#controller.signal.aborted) return;
-    this.#ready = closing === undefined ? undefined : { event: closing, data: "null" };
+    this.#ready = closing === undefined ? undefined : { event: closing, data };
     this.#controller.abort();
     this.#wake?.();
     this.#release().catch((error) => this.#report(error));
@@ -114,8 +115,15 @@ export class Feed {
       else if (!signal.aborted) this.#ready = this.#messageOf(value);
       this.#wake?.();
     } catch (error) {
-      this.#report(error);
-      this.end(Closing.Failure);
+      if (error instanceof HttpError) {
+        this.end(
+          Closing.Failure,
+          JSON.stringify({ status: error.status, detail: error.message || undefined }),
+        );
+      } else {
+        this.#report(error);
+        this.end(Closing.Failure);
+      }
     } finally {
       this.#isProducing = false;
     }

@@ -70,6 +70,12 @@ export class Inbound implements BodyOwner {
     checkLength(declaredLength(this.#source), this.#rules);
   }
 
+  /** Goes on with the same request from another source, under the same lease. */
+  substitute(source: Source): void {
+    this.#source = source;
+    this.#request = undefined;
+  }
+
   /** The request that takes this one's place. The limit on size is now on its body alone. */
   replacedBy(source: Source, query: string): Inbound {
     if (source.method !== this.#source.method) {

@@ -1,9 +1,10 @@
+import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import type { Context } from "../context.ts";
 import type { SealedPolicy } from "../admission/policy.ts";
 import type { Feed } from "../replies/feed.ts";
 import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
 import type { Inbound } from "./inbound.ts";
-import type { Source } from "./source.ts";
+import { mayHaveBody, type Source } from "./source.ts";
 
 /** The part of Deno's second handler argument that is used here. */
 export interface Connection {
@@ -15,6 +16,9 @@ export interface Connection {
 
 export const TURNED_AWAY: unique symbol = Symbol("turned away");
 
+/** `content` is what the request asks, in a form that is the same each time that it is sent. */
+export type AroundHandler = (handle: () => unknown, content: Uint8Array[]) => Promise<Response>;
+
 const NOTHING = Object.freeze({});
 
 /** The {@linkcode Context} that users get, with what our own middleware needs beside it. */
@@ -22,6 +26,11 @@ export class RequestContext implements Context {
   path: string;
   /** What a seal covers. It differs from `path` only by a trailing slash that is ignored. */
   readonly sentPath: string;
+  route: string | undefined;
+  /** Whether the request passed all middleware, and found no route. */
+  isUnanswered = false;
+  /** Stands around the handler of a request with an idempotency key, once its input is checked. */
+  aroundHandler: AroundHandler | undefined;
   params: Record<string, string | undefined> = NOTHING;
   provided: object = NOTHING;
   readonly #connection: Connection | undefined;
@@ -63,6 +72,29 @@ export class RequestContext implements Context {
     feed.onError = (error) => this.#policy.onError(error, this);
     const connection = this.#connection as Connection & Deno.ServeHandlerInfo | undefined;
     connection?.[FEEDS]?.add(connection, feed);
+  }
+
+  /** Reads a body that no route declares, and leaves it there for the handler to read. */
+  async holdBody(): Promise<Bytes> {
+    const { source } = this.#inbound;
+    if (!mayHaveBody(source.method)) return NO_BYTES;
+    const bytes = await this.#inbound.read();
+    const { method, url, headers } = source;
+    const held = new Response(bytes.length === 0 ? null : bytes);
+    this.#inbound.substitute({
+      method,
+      url,
+      headers,
+      body: held.body as Source["body"],
+      bytes: () => held.bytes(),
+      get bodyUsed(): boolean {
+        return held.bodyUsed;
+      },
+      get signal(): AbortSignal {
+        return source.signal;
+      },
+    });
+    return bytes;
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */

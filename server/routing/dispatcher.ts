@@ -1,10 +1,10 @@
 // Takes a request through routing, middleware and the handler, and always gives a reply.
 
-import { typeName } from "../../schema/type_name.ts";
 import { isCors } from "../middleware/cors.ts";
+import { checkReply, replyForError } from "../replies/failure.ts";
 import { type BodyRules, Inbound } from "../request/inbound.ts";
 import { type Connection, RequestContext, TURNED_AWAY } from "../request/request_context.ts";
-import { HttpError, problem, problemFor } from "../http_error.ts";
+import { problem } from "../http_error.ts";
 import { invoke } from "../input/invoke.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { type AnyMiddleware, runMiddleware, type Settle } from "../middleware/middleware.ts";
@@ -14,8 +14,6 @@ import type { Settings } from "../options.ts";
 import { percentDecode, splitTarget } from "../request/target.ts";
 import { delimited, withoutBody } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
-import { senderFault } from "../request/guarded.ts";
-import { isWhole } from "../replies/whole.ts";
 
 export class Dispatcher {
   readonly router: Router = new Router();
@@ -34,6 +32,7 @@ export class Dispatcher {
       : this.router.find(method, path);
     const inbound = new Inbound(request, query, this.#rulesFor(match));
     const context = new RequestContext(inbound, path, connection, this.#settings.policy);
+    context.route = match?.route.path;
     if (match?.path !== undefined) context.path = match.path;
     const refusal = connection?.[TURNED_AWAY];
     if (refusal !== undefined) {
@@ -59,7 +58,10 @@ export class Dispatcher {
   }
 
   #enter(match: Match | undefined, context: RequestContext): unknown {
-    if (match === undefined) return this.#notFound(context.path);
+    if (match === undefined) {
+      context.isUnanswered = true;
+      return this.#notFound(context.path);
+    }
     const { route, groups } = match;
     if (groups !== undefined) context.params = context.path.includes("%") ? decode(groups) : groups;
     if (route.middleware.length === 0) return invoke(route, context);
@@ -86,17 +88,11 @@ export class Dispatcher {
     );
   };
 
-  #accept(result: unknown, context: RequestContext): Response {
+  #accept(given: unknown, context: RequestContext): Response {
     context.inbound.release();
     try {
-      if (!(result instanceof Response)) {
-        throw new TypeError(`Cannot reply: expected a Response, got ${typeName(result)}`);
-      }
+      const result = checkReply(given);
       if (result instanceof PendingReply) return result.seal(undefined);
-      if (!isWhole(result) && result.type === "error") {
-        throw new TypeError("Cannot reply with Response.error(): it has no status");
-      }
-      if (result.bodyUsed) throw new TypeError("Cannot reply: the Response's body was used before");
       if (result instanceof FeedReply) context.watch(result.feed);
       return delimited(result);
     } catch (error) {
@@ -106,10 +102,7 @@ export class Dispatcher {
 
   #fail(error: unknown, context: RequestContext): Response {
     context.inbound.release();
-    const refusal = error instanceof HttpError ? error : senderFault(error);
-    if (refusal !== undefined) return problemFor(refusal);
-    this.#settings.onError(error, context);
-    return problem(500);
+    return replyForError(error, context);
   }
 }
 

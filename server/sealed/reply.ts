@@ -51,6 +51,10 @@ export class PendingReply extends Response {
     return this.body;
   }
 
+  get pending(): Pending {
+    return this[PENDING];
+  }
+
   get hasCodec(): boolean {
     return isMarked(this[PENDING].encoded.bytes);
   }

@@ -12,6 +12,7 @@ import {
   type RequestLine,
   requestQueryData,
 } from "../../internal/wire/exchange.ts";
+import { sealRefusal } from "../../internal/wire/refusal.ts";
 import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
 import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
 import { SerializationError } from "../../veil/error.ts";
@@ -87,20 +88,28 @@ export class SealedRequest {
     return this.#binding !== undefined;
   }
 
+  /** What a part holds, which unlike its blob is the same at each attempt. */
+  plaintextOf(part: Part): Uint8Array {
+    return part === "body" ? this.#body : this.#query;
+  }
+
   /** Applies replay protection, if the server has it. Only bound requests get this far then. */
   admit(): MaybePromise<void> {
     if (this.#replay === undefined || this.#binding === undefined) return;
-    const proveTime = (now: number): HeadersInit => ({
-      [PROOF_HEADER]: this.#token("proof", 403, now),
-    });
-    return this.#gate.admit({ ...this.#binding, proveTime }, this.#replay);
+    const { id, sentAt } = this.#binding;
+    return this.#gate.admit({
+      id,
+      sentAt,
+      proveRefusal: (refusal) => sealRefusal(refusal, this.#key, replyData("refusal", id, 403)),
+      proveTime: (now) => this.#token("proof", 403, now),
+    }, this.#replay);
   }
 
   read(part: Part, { schema, codec }: SealedInput): MaybePromise<Validation> {
     let value: unknown;
     let size = 0;
     try {
-      value = decodeValue(part === "body" ? this.#body : this.#query, {
+      value = decodeValue(this.plaintextOf(part), {
         codec,
         isBound: this.isBound,
         limit: {
@@ -186,7 +195,7 @@ function isStrict(input: Inputs["body"]): boolean {
   return input?.kind === "sealed" && input.strict;
 }
 
-function splitSealedQuery(query: string): { token: string; rest: string } | undefined {
+export function splitSealedQuery(query: string): { token: string; rest: string } | undefined {
   const prefix = `${QUERY_PARAMETER}=`;
   const pairs = query.split("&");
   const [sealed, another] = pairs.filter((pair) => pair.startsWith(prefix));

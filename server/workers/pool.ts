@@ -167,7 +167,7 @@ async function toJob(args: unknown[], context: RequestContext, route: Inputs): P
     args,
     url: usableUrl(request.url),
     init,
-    context: { path, params, remoteAddr, provided },
+    context: { path, route: context.route, params, remoteAddr, provided },
   };
 }
 

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { serveFile } from "@std/http/file-server";
 import { Buffer } from "node:buffer";
 import { readdirSync } from "node:fs";
 import {
@@ -17,6 +18,7 @@ import { serverWith, urlOf } from "../support/http.ts";
 import { POSITION, postAnswer } from "../support/location.ts";
 import { findProgram, testsNeeding } from "../support/needs.ts";
 import { pathOf, run, start, tempFolder } from "../support/process.ts";
+import { startRelay } from "../support/relay.ts";
 
 const shellTest = testsNeeding(
   "bash and script",
@@ -271,3 +273,29 @@ shellTest("no command spoils a file that it reads, however that is spelled", asy
     "a",
   );
 });
+
+shellTest(
+  "call -o resumes within a run and after one, and starts again if the file has changed",
+  async () => {
+    await using it = await workspace();
+    const [path, ranges] = [`${it.path}/source`, [] as (string | null)[]];
+    await Deno.writeFile(path, pattern(200_000));
+    const route = ServerMechanism.get("/").onconnect((
+      { request },
+    ) => (ranges.push(request.headers.get("range")), serveFile(request, path)));
+    await using running = serverWith(route).use(sealedChannel(KEY)).serveManaged({ port: 0 });
+    await using relay = startRelay(running.addr.port);
+    relay.cutAfter.down = 90_000;
+    const call = `tz call GET http://127.0.0.1:${relay.port}/ -o got`;
+    await it.fails(`${call} --retry 0`, 1, /Cannot GET/);
+    await it.ok(`${call} && cmp source got`);
+    assertEquals(ranges.map((range) => range?.startsWith("bytes=")).slice(0, 2), [undefined, true]);
+    await it.fails(`${call} --retry 0`, 1, /Cannot GET/);
+    await Deno.writeFile(path, pattern(200_001).subarray(1));
+    assertMatch(
+      (await it.sh(`${call} && cmp source got && echo whole >&2`)).stderr,
+      /has changed[^]*whole/,
+    );
+    assertEquals(it.names(), "bin got source");
+  },
+);

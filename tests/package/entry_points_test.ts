@@ -55,9 +55,10 @@ systemTest("importing asks for no permission and starts nothing", async () => {
 });
 
 Deno.test("the exported names, each of which is a promise, are these", () => {
-  const names = `Client ClientBuilder ClientError HttpError LocationError MemoryReplayStore
-    PageTemplate RedisReplayStore RouteGroup SerializationError SerializationKey Server
-    ServerMechanism Status Target callerKey cors deriveKey generateKey getLocation getLocationSync jsonCodec mechanism
+  const names =
+    `Client ClientBuilder ClientError HttpError LocationError MemoryIdempotencyStore MemoryReplayStore
+    PageTemplate RedisIdempotencyStore RedisReplayStore RouteGroup SerializationError SerializationKey Server
+    ServerMechanism Status Target callerKey cors deriveKey generateKey getLocation getLocationSync idempotent jsonCodec mechanism
     open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken
     sealedChannel sealedCookie sealedFetch`;
   assertEquals(Object.keys(root), names.split(/\s+/));

@@ -89,7 +89,7 @@ systemTest("the fleet reports and updates, and its revoked device is shut out", 
   assertEquals(of("pump-1"), [
     "sent a reading",
     ...progress,
-    "installed 8000000 bytes",
+    `installed ${Deno.statSync(Deno.execPath()).size} bytes`,
     "sent a reading",
     "rests",
   ]);

@@ -8,12 +8,12 @@ const nginxPath = findProgram("nginx");
 export const nginxTest = testsNeeding("nginx", nginxPath);
 
 /** Runs the manual's own configuration, in front of these two ports. */
-export async function startNginx(upstreams: number[], more = "") {
+export async function startNginx(upstreams: number[], more = "", locations = "") {
   const [folder, port] = [await tempFolder(), freePort()];
   const manual = await Deno.readTextFile(pathOf("docs/deployment.md"));
   const site = /```nginx\n([^]*?)```/.exec(manual)![1]!
     .replace(/:808([12])\b/g, (_, n) => `:${upstreams[n - 1]}`)
-    .replace("listen 80;", `listen 127.0.0.1:${port};`);
+    .replace("listen 80;", `listen 127.0.0.1:${port}; ${locations}`);
   const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
     .map((name) => `${name}_temp_path ${folder.path};`).join("\n");
   const config = `${folder.path}/nginx.conf`;

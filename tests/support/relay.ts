@@ -1,35 +1,50 @@
-/** Passes connections on to a port of this machine, and cuts each after a number of bytes. */
-export function startRelay(upstream: number) {
+type Cut = { up: number; down: number };
+
+const WHOLE: Cut = { up: Infinity, down: Infinity };
+
+/**
+ * Passes connections on to a port of this machine. It cuts each after the bytes in `cutAfter`, or
+ * asks `plan` at the start of each HTTP request where that exchange is to be cut.
+ */
+export function startRelay(upstream: number, plan?: (requestLine: string) => Cut | undefined) {
   const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const open = new Set<Deno.Conn>();
-  let losses = 0;
   const pumps: Promise<void>[] = [];
   const close = (...sockets: Deno.Conn[]) =>
     sockets.forEach((one) => open.delete(one) && one.close());
-  async function pump(from: Deno.Conn, to: Deno.Conn, left: number, isDown = false) {
+  let losses = 0;
+  async function pump(from: Deno.Conn, to: Deno.Conn, left: Cut, way: keyof Cut) {
     const buffer = new Uint8Array(16384);
     try {
-      for (let count; left > 0 && (count = await from.read(buffer)) !== null; left -= count) {
-        if (isDown && losses > 0 && losses--) break;
-        for (let rest = buffer.subarray(0, Math.min(count, left)); rest.length > 0;) {
-          rest = rest.subarray(await to.write(rest));
-        }
+      for (let count; (count = await from.read(buffer)) !== null;) {
+        if (way === "down" && losses > 0 && losses--) break;
+        const line = way === "up" &&
+          /^[A-Z]+ \/\S*/.exec(String.fromCharCode(...buffer.subarray(0, 40)));
+        if (plan && line) Object.assign(left, plan(line[0]) ?? WHOLE);
+        let rest = buffer.subarray(0, Math.min(count, left[way]));
+        const isCut = (left[way] -= count) <= 0;
+        while (rest.length > 0) rest = rest.subarray(await to.write(rest));
+        if (!isCut) continue;
+        relay.cuts++;
+        break;
       }
     } catch {
       // The other direction closed both.
     }
     close(from, to);
   }
-  const limits = { cutAfter: { up: Infinity, down: Infinity } };
   const accepting = (async () => {
     for await (const near of listener) {
       const far = await Deno.connect({ hostname: "127.0.0.1", port: upstream });
       open.add(near).add(far);
-      pumps.push(pump(near, far, limits.cutAfter.up), pump(far, near, limits.cutAfter.down, true));
+      const left = { ...relay.cutAfter };
+      pumps.push(pump(near, far, left, "up"), pump(far, near, left, "down"));
     }
   })();
-  return Object.assign(limits, {
+  const relay = {
     port: listener.addr.port,
+    cutAfter: { ...WHOLE },
+    cuts: 0,
     /** Closes the connection in place of passing on the next bytes that come down. */
     loseNextReply: () => void losses++,
     async [Symbol.asyncDispose]() {
@@ -38,5 +53,6 @@ export function startRelay(upstream: number) {
       close(...open);
       await Promise.all(pumps);
     },
-  });
+  };
+  return relay;
 }

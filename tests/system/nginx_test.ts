@@ -14,8 +14,9 @@ import { KEY } from "../support/data.ts";
 import { serverWith } from "../support/http.ts";
 import { findProgram, testsNeeding } from "../support/needs.ts";
 import { nginxTest, startNginx } from "../support/nginx.ts";
-import { startServer } from "../support/process.ts";
+import { startServer, tempFolder } from "../support/process.ts";
 import { redisPath, startRedis } from "../support/redis.ts";
+import { startRelay } from "../support/relay.ts";
 
 const SCRIPT = "tests/server/scripts/channel_server.ts";
 const builderAt = (url: string) =>
@@ -112,3 +113,18 @@ nginxTest(
     await new Promise((resolve) => Object.assign(socket, { onclose: resolve }).close());
   },
 );
+
+nginxTest("a file that nginx serves resumes, with gzip on too", async () => {
+  await using folder = await tempFolder();
+  const data = crypto.getRandomValues(new Uint8Array(60_000)).toHex().repeat(4);
+  await Deno.writeTextFile(`${folder.path}/a.txt`, data);
+  for (const gzip of ["", "gzip on; gzip_types *;"]) {
+    await using nginx = await startNginx([1, 1], gzip, `location /a.txt { root ${folder.path}; }`);
+    await using relay = startRelay(nginx.port);
+    relay.cutAfter.down = 100_000;
+    const stream = await new ClientBuilder(Target.Localhost(relay.port)).retry(1).build().get(
+      "/a.txt",
+    ).stream();
+    assertEquals(await new Response(stream).text() === data, true);
+  }
+});

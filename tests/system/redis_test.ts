@@ -1,6 +1,6 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { ClientBuilder, Target } from "../../client/mod.ts";
-import { RedisReplayStore, reply } from "../../server/mod.ts";
+import { RedisIdempotencyStore, RedisReplayStore, reply } from "../../server/mod.ts";
 import { direct, outcome } from "../support/http.ts";
 import { startServer } from "../support/process.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
@@ -59,5 +59,33 @@ redisTest(
     relay.loseNextReply();
     assertEquals([await store.claim("c", 9000), await store.claim("c", 9000)], [true, false]);
     await client.quit();
+  },
+);
+
+redisTest(
+  "the idempotency store works with either client, and each sees the other's records",
+  async () => {
+    await using redis = await startRedis();
+    const [{ Redis }, { createClient }] = [await import("ioredis"), await import("redis")];
+    const clients = [
+      new Redis(redis.port, "127.0.0.1"),
+      await createClient({ url: redis.url }).connect(),
+    ] as const;
+    const [one, two] = [
+      new RedisIdempotencyStore(clients[0]),
+      new RedisIdempotencyStore(clients[1]),
+    ];
+    for (const [id, first, second] of [["a", one, two], ["b", two, one]] as const) {
+      assertEquals([await first.claim(id, "1", 9000), await second.claim(id, "2", 9000)], [
+        undefined,
+        "1",
+      ]);
+      await first.save(id, "3", 9000);
+      await second.release(id, "2");
+      assertEquals(await second.claim(id, "4", 9000), "3");
+      await first.release(id, "3");
+      assertEquals(await second.claim(id, "5", 9000), undefined);
+    }
+    await Promise.all([clients[0].quit(), clients[1].close()]);
   },
 );

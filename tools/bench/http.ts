@@ -2,6 +2,7 @@ import { assertEquals } from "@std/assert";
 import { channel } from "../../client/layers/channel.ts";
 import { type Outgoing, toWire } from "../../client/layers/layer.ts";
 import { ClientBuilder, sealedFetch, Target } from "../../client/mod.ts";
+import { ServerTime } from "../../client/transport/server_time.ts";
 import { concat } from "../../veil/bytes.ts";
 import { replyData, requestIdOf } from "../../internal/wire/exchange.ts";
 import { open } from "../../veil/mod.ts";
@@ -83,6 +84,7 @@ export function channelEcho(): Load {
     url: "http://h/channel",
     headers,
     body: json,
+    serverTime: new ServerTime(),
   } as unknown as Outgoing;
   function request(): Uint8Array {
     const message = layer(plain, toWire).next().value as Outgoing;

@@ -1,12 +1,11 @@
 // The channel's header in each direction: a prefix that shows, then the sealed head. See docs/format.md.
 
 import { openBlob, sealBlob } from "../../../veil/blob.ts";
-import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../../veil/bytes.ts";
+import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url, utf8 } from "../../../veil/bytes.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.ts";
 import { formatHead, type Head } from "./head.ts";
 import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
 import { fromLatin1, latin1 } from "./latin1.ts";
-
 import { allot } from "./slab.ts";
 
 const VERSION = 1;
@@ -16,6 +15,9 @@ const TIME_LENGTH = 8;
 const SALT_AT = TIME_AT + TIME_LENGTH;
 const CALLER_AT = SALT_AT + RANDOM_LENGTH + 1;
 const REPLY_PREFIX_LENGTH = 1 + RANDOM_LENGTH;
+
+/** The context of a refusal's proof, which is under the clock key. */
+export const REFUSAL_CONTEXT: Uint8Array = /* @__PURE__ */ utf8("veil refusal", "context");
 
 /** What shows of a request, and is authenticated with its head. */
 export interface Visible {

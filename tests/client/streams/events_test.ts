@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import * as fc from "fast-check";
 import { z } from "zod";
 import { EventParser } from "../../../client/streams/event_parser.ts";
-import { ClientError, reply, sealedChannel, ServerMechanism } from "../../../mod.ts";
+import { ClientError, HttpError, reply, sealedChannel, ServerMechanism } from "../../../mod.ts";
 import { setUp, testBothWays } from "../../support/both_ways.ts";
 import { systemTest } from "../../support/needs.ts";
 import { delay, until } from "../../support/clock.ts";
@@ -249,3 +249,23 @@ Deno.test("a sealed feed shows proxies that it is a feed", async () => {
   }).sealedChannel(KEY).build();
   assertEquals([await Array.fromAsync(client.get("/").events()), type], [[1], "text/event-stream"]);
 });
+
+testBothWays(
+  "an HttpError from the producer keeps its status and message",
+  async ({ serve, isSealed }) => {
+    await using it = serve(feedOf(async function* () {
+      yield 1;
+      throw new HttpError(410, "Gone é");
+    }));
+    const error = await assertRejects(
+      () => Array.fromAsync(it.client.get("/").retry(2).events()),
+      ClientError,
+    );
+    assertEquals([error.status, Object(error.body).detail, error.message.includes("é")], [
+      410,
+      "Gone é",
+      !isSealed,
+    ]);
+    assertEquals(it.server.errors, []);
+  },
+);

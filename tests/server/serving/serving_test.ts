@@ -13,7 +13,7 @@ import {
   urlOf,
 } from "../../support/http.ts";
 import { isOlderDeno, systemTest } from "../../support/needs.ts";
-import { denoOutput, start } from "../../support/process.ts";
+import { start } from "../../support/process.ts";
 import { makeCertificate, tlsTest } from "../../support/tls.ts";
 
 const hello = ServerMechanism.get("/").onconnect(() => reply.text("hello"));
@@ -151,25 +151,18 @@ for (const [peer, sent] of Object.entries(STUBBORN_PEERS)) {
   systemTest(`after a stop the port is free and the process exits: ${peer}`, async () => {
     const port = freePort();
     const bodyTimeout = sent.includes("impatient") ? "20" : "30000";
-    const output = denoOutput([
-      "run",
-      "-A",
-      "tests/server/scripts/stubborn.ts",
-      `${port}`,
-      bodyTimeout,
-    ]);
+    const args = ["run", "-A", "tests/server/scripts/stubborn.ts", `${port}`, bodyTimeout];
+    const started = start(Deno.execPath(), args, /stopped.*\n/);
     let connection!: Awaited<ReturnType<typeof connect>>;
     await until(() => connect(port).then((opened) => connection = opened, () => false));
     using _ = connection;
     await connection.send(sent);
     await delay(100);
     await outcome(fetch(`http://127.0.0.1:${port}/stop`));
-    // An older Deno keeps the process alive for a read that is under way, until its peer leaves.
-    if (isOlderDeno && peer.includes("upload")) {
-      await until(() => isFree(port));
-      connection[Symbol.dispose]();
-    }
-    assertEquals(await output, "stopped, and the port is free");
+    await using child = await started;
+    assertEquals(child.match[0], "stopped, and the port is free\n");
+    // An older Deno keeps the process alive for a read that is under way.
+    if (!isOlderDeno || !peer.includes("upload")) assertEquals((await child.ended()).code, 0);
   });
 }
 

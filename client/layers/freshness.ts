@@ -1,0 +1,56 @@
+// What a client does about an authentic refusal: of a copy of its request, or of its time.
+
+import type { Refusal } from "../../internal/wire/refusal.ts";
+import { errorOf } from "../error.ts";
+import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";
+
+export interface Attempt {
+  reply: Incoming;
+  /** What the reply proves, if it is the server's own refusal of this attempt. */
+  proof?: Refusal;
+}
+
+/** Makes an attempt at the server's time, and one more if that turns out to be another. */
+export function* inTime(
+  request: Outgoing,
+  attempt: (sentAt: number) => Steps<Attempt>,
+): Steps<Incoming> {
+  for (let isFirst = true;; isFirst = false) {
+    const [sentAt, started, startedOnWall] = [
+      request.serverTime.now(),
+      performance.now(),
+      Date.now(),
+    ];
+    const { reply, proof } = yield* attempt(sentAt);
+    if (proof === undefined) return reply;
+    if (proof.reason === "replayed") {
+      discard(reply);
+      throw errorOf(
+        request,
+        "transport",
+        "the connection broke and the request came twice, so it may have run",
+      );
+    }
+    request.serverTime.learn(proof.now);
+    // One clock stands still while the machine sleeps, and the other may be set back.
+    const elapsed = Math.max(performance.now() - started, Date.now() - startedOnWall);
+    // The refusal may be of a late copy whose first use ran, and a copy from the future will be
+    // fresh one day (RFC 9458, section 6.5.2). Neither can be if it was too old as it left.
+    const wasNeverFresh = sentAt + (proof.window ?? Infinity) < proof.now - elapsed;
+    if (!isFirst || !mayRepeat(request, wasNeverFresh)) {
+      const advice = isFirst
+        ? ". That is now allowed for, but this call cannot safely be sent again"
+        : "";
+      return { ...reply, refusal: describeClock(sentAt, proof.now) + advice };
+    }
+    discard(reply);
+  }
+}
+
+/** Why a server whose time is proven refused a request as stale. */
+function describeClock(sentAt: number, serverTime: number): string {
+  const seconds = (Math.abs(serverTime - sentAt) / 1000).toFixed(1);
+  return serverTime < sentAt
+    ? `this machine's clock is ${seconds} s ahead of the server's`
+    : `this machine's clock is ${seconds} s behind the server's, or the request took that long`;
+}

@@ -1,0 +1,65 @@
+// Each release, taken from git, talks to today's code in both directions.
+
+import { assertEquals, assertRejects } from "@std/assert";
+import { pathToFileURL } from "node:url";
+import * as today from "../../mod.ts";
+import { fixClock } from "../support/clock.ts";
+import { KEY } from "../support/data.ts";
+import { findProgram } from "../support/needs.ts";
+import { run, tempFolder } from "../support/process.ts";
+
+type Package = typeof today;
+
+const git = findProgram("git");
+
+for (const commit of ["b8c228b", "13da1fa"]) {
+  Deno.test({
+    name: `the release at ${commit} calls today's server, and answers today's client`,
+    // A copy of the files alone has no history.
+    ignore: !git || (await run(git, ["cat-file", "-e", commit])).code !== 0,
+    async fn() {
+      await using folder = await tempFolder();
+      await run(git!, ["archive", "-o", `${folder.path}/all.tar`, commit]);
+      await run("tar", ["xf", "all.tar", "--exclude=deno.json"], { cwd: folder.path });
+      const released: Package = await import(pathToFileURL(`${folder.path}/mod.ts`).href);
+      for (const isChannel of "sealedChannel" in released ? [false, true] : [false]) {
+        await converse(released, today, isChannel);
+        await converse(today, released, isChannel);
+      }
+    },
+  });
+}
+
+async function converse(
+  near: Package,
+  { reply, ServerMechanism, ...far }: Package,
+  isChannel: boolean,
+) {
+  const server = new far.Server({ replay: {} });
+  server.mechanism(
+    ServerMechanism.put("/").encryption(KEY).onconnect((value) => reply.sealed(value)),
+  );
+  server.mechanism(
+    ServerMechanism.get("/").onconnect(() => reply.events(ReadableStream.from(["é"]))),
+  );
+  if (isChannel) server.use(far.sealedChannel(KEY));
+  function through(fetch: typeof server.fetch) {
+    const builder = new near.ClientBuilder(near.Target.Localhost(1)).fetch(fetch);
+    return (isChannel ? builder.sealedChannel(KEY) : builder).build();
+  }
+  const put = (fetch: typeof server.fetch) => through(fetch).put("/").encryption("é", KEY).send();
+  assertEquals(await put(server.fetch), "é");
+  if (isChannel) {
+    assertEquals(await Array.fromAsync(through(server.fetch).get("/").events()), ["é"]);
+  }
+
+  const copied = () =>
+    put(async (request) => (await server.fetch(request.clone()), server.fetch(request)));
+  await assertRejects(copied, near.ClientError, "403");
+
+  using clock = fixClock();
+  const late = clock.now + 60_000;
+  const behind = () => put((request) => (clock.now = late, server.fetch(request)));
+  if (near === today) assertEquals(await behind(), "é");
+  else await assertRejects(behind, near.ClientError, "60.0 s behind");
+}
