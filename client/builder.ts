@@ -1,7 +1,7 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
 import { typeName } from "../schema/type_name.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import { channel, type ChannelOptions } from "./layers/channel.ts";
+import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
 import { type ClientSettings, defaultSettings, withHeaders } from "./call/call.ts";
 import { Client, SETTINGS } from "./client.ts";
 import type { Target } from "./target.ts";
@@ -19,7 +19,10 @@ export class ClientBuilder<Server = unknown> {
    * Seals every call whole: its query, headers and body, and those of its reply. The server needs
    * the middleware `sealedChannel`. Of an array of keys, the first is used.
    */
-  sealedChannel(key: SerializationKey, options?: ChannelOptions): ClientBuilder<Server> {
+  sealedChannel(
+    key: SerializationKey | PublicKeyClient,
+    options?: ChannelOptions,
+  ): ClientBuilder<Server> {
     return this.#with({ channel: channel(key, options) });
   }
 

@@ -51,6 +51,9 @@ export class ClientError extends Error {
 /** A failure that another attempt would meet again. */
 export class FinalError extends ClientError {}
 
+/** A connection broke before the request itself had left. */
+export class UnsentError extends ClientError {}
+
 export function errorOf(
   { failedTo }: { failedTo: string },
   kind: ClientErrorKind,

@@ -20,7 +20,7 @@
 
 export { ClientBuilder } from "./builder.ts";
 export type { CodecOptions, Progress } from "./call/call.ts";
-export type { ChannelOptions } from "./layers/channel.ts";
+export type { ChannelOptions, PublicKeyClient } from "./layers/channel.ts";
 export { sealedFetch, type SealedFetchOptions } from "./sealed_fetch.ts";
 export { Client } from "./client.ts";
 export { ClientError, type ClientErrorKind } from "./error.ts";

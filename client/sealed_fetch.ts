@@ -5,7 +5,7 @@ import { assertType } from "../veil/options.ts";
 import { isIdempotent, recordOf } from "./call/call.ts";
 import { responseOf } from "./call/decode.ts";
 import { ClientError, errorOf } from "./error.ts";
-import { channel, type ChannelOptions } from "./layers/channel.ts";
+import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
 import { discard, type Incoming, type Outgoing, toWire } from "./layers/layer.ts";
 import { drive } from "./transport/drive.ts";
 import { type Fetch, launch } from "./transport/launch.ts";
@@ -23,7 +23,7 @@ export interface SealedFetchOptions extends ChannelOptions {
  * no redirect.
  */
 export function sealedFetch(
-  key: SerializationKey,
+  key: SerializationKey | PublicKeyClient,
   options?: SealedFetchOptions,
 ): (input: string | URL | Request, init?: RequestInit) => Promise<Response> {
   const layer = channel(key, options);
@@ -63,12 +63,25 @@ export function sealedFetch(
       const outer = await launch(sealed, kept, send);
       return { status: outer.status, headers: outer.headers, body: outer.body, outer };
     }
-    const reply = await drive(layer(request, toWire), wire).catch(asFetchWould);
+    const reply = await drive(
+      layer(request, toWire),
+      wire,
+      signal,
+      (work) => unlessAborted(work, signal),
+    ).catch(asFetchWould);
     if (reply.isAuthentic) return responseOf(reply);
     discard(reply);
     const { status, refusal = "the reply is not sealed" } = reply;
     throw errorOf(request, "status", `the server answered ${status}: ${refusal}`, { status });
   };
+}
+
+function unlessAborted(work: Promise<unknown>, signal: AbortSignal): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
 }
 
 /** Libraries such as ky retry a broken connection only if its error has this name and message. */

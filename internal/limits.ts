@@ -1,4 +1,4 @@
-// Checks of the numeric options that the other modules take.
+// Checks of the numeric options that the other modules take, and their timers.
 
 /** `setTimeout` fires at once when given more than this. */
 const MAX_DELAY = 2 ** 31 - 1;
@@ -22,4 +22,19 @@ export function after(duration: number, callback: () => void): () => void {
   if (duration === Infinity) return () => {};
   const timer = setTimeout(callback, duration);
   return () => clearTimeout(timer);
+}
+
+/** The answer of a store or a lookup, or an error once it has taken this many ms. */
+export function withinStoreTimeout<T>(
+  answer: T | PromiseLike<T>,
+  action: string,
+  limit = 2000,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(
+      limit,
+      () => reject(new Error(`Cannot ${action}: the store took over ${limit} ms`)),
+    );
+    Promise.resolve(answer).then(resolve, reject).finally(cancel);
+  });
 }

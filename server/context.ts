@@ -13,6 +13,11 @@ export interface Context<Provided = unknown, PathParams = Record<string, string 
   readonly params: PathParams;
   /** The peer's address, to be read before the reply is sent. Absent when there is no socket. */
   readonly remoteAddr: Deno.NetAddr | undefined;
+  /**
+   * Which key opened a sealed request: its place in the array of keys, where 0 is the newest. In a
+   * session it is the fingerprint of the server's key.
+   */
+  readonly openedWith?: number | string;
   /** The values that middleware passed to `next`. */
   readonly provided: Provided;
 }

@@ -19,6 +19,7 @@
 
 export type { BackgroundServer } from "./serving/background.ts";
 export type { KeyLookup } from "./channel/callers.ts";
+export type { PublicKeyServer } from "./channel/sessions.ts";
 export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
 export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./cookie.ts";
@@ -45,7 +46,7 @@ export { type Replies, reply, type ReplyInit } from "./reply.ts";
 export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";
 export type { ServerOptions } from "./options.ts";
-export type { RefusalReason } from "./admission/policy.ts";
+export type { RefusalReason, RefusedCaller } from "./admission/policy.ts";
 export type { Address } from "./serving/socket.ts";
 export { Status } from "./status.ts";
 export type { WorkerPoolOptions } from "./workers/pool.ts";

@@ -3,7 +3,7 @@ import { assertOptions, assertType } from "../veil/options.ts";
 import { Budget } from "./request/budget.ts";
 import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
-import type { RefusalReason, SealedPolicy } from "./admission/policy.ts";
+import type { RefusalReason, RefusedCaller, SealedPolicy } from "./admission/policy.ts";
 import { type ReplayOptions, replaySettings } from "./admission/replay.ts";
 import { normalizePath } from "./request/target.ts";
 
@@ -32,8 +32,13 @@ export interface ServerOptions {
   bodyBudget?: number;
   /** Gets the error behind each 500, and each failure of the replay store. By default it is logged. */
   onError?: (error: unknown, context: Context) => unknown;
-  /** Gets the reason why a sealed request was refused, and a sentence on it for the log. */
-  onRefused?: (reason: RefusalReason, context: Context, detail: string) => unknown;
+  /** Gets the reason why a sealed request was refused, a sentence on it for the log, and any caller. */
+  onRefused?: (
+    reason: RefusalReason,
+    context: Context,
+    detail: string,
+    caller?: RefusedCaller,
+  ) => unknown;
   /** Makes all sealed routes strict, and accepts each of their requests once. */
   replay?: ReplayOptions;
   /** The path prefix, such as `"/api"`, that clients send and a proxy strips. */

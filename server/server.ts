@@ -1,3 +1,4 @@
+import { checkReplayStore } from "./channel/sealed_channel.ts";
 import { Background, type BackgroundServer } from "./serving/background.ts";
 import { Dispatcher } from "./routing/dispatcher.ts";
 import { type Mountable, routesOf } from "./group.ts";
@@ -62,6 +63,10 @@ export class Server<Types = never, Provided = unknown> {
   ): Server<Known | More, Provided> {
     // `Known` is `Types`. Inferred from `this`, it is not copied at each link of a long chain.
     const added = routesOf(routes);
+    checkReplayStore(
+      added.flatMap((route) => definitionOf(route).middleware),
+      this.#settings.policy,
+    );
     this.#dispatcher.router.add(added.map(definitionOf));
     this.#routes.push(...added);
     return this;
@@ -71,6 +76,7 @@ export class Server<Types = never, Provided = unknown> {
   use<Provides = void>(
     middleware: Middleware<Provides, Provided>,
   ): Server<Types, With<Provided, Provides>> {
+    checkReplayStore([middleware], this.#settings.policy);
     this.#dispatcher.middleware.push(checkMiddleware(middleware));
     return this as never;
   }

@@ -42,6 +42,10 @@ const FLAWS: [RegExp, string][] = [
 /** On the hash of a key that has one of them. */
 const FLAW = Symbol("flaw");
 
+/** On the hash of text that is an age public key, whole or cut. */
+const PUBLIC = Symbol("public");
+const PUBLIC_KEY = /^\W*age1(?:pq1[ac-hj-np-z02-9]{58,}|[ac-hj-np-z02-9]{58})\W*$/;
+
 /** Words to add to a failure to open, if one of the keys looks as if it was copied badly. */
 export function keyHint(keys: readonly Uint8Array[]): string {
   const flaw = keys.map((key) => Object(key)[FLAW]).find(Boolean);
@@ -50,7 +54,7 @@ export function keyHint(keys: readonly Uint8Array[]): string {
 
 /** Checks a user's key and turns it into cipher keys to keep. Raw bytes are copied. */
 export function toKeyring(key: SerializationKey | undefined): Keyring {
-  return ringOf(key, keepKey);
+  return forSealing(ringOf(key, keepKey));
 }
 
 function keepKey(key: unknown): Uint8Array {
@@ -59,7 +63,19 @@ function keepKey(key: unknown): Uint8Array {
 
 /** Like {@linkcode toKeyring} without the copy, for keys that are used at once. */
 export function borrowKeyring(key: SerializationKey | undefined): Keyring {
+  return forSealing(ringOf(key, toCipherKey));
+}
+
+/** The same for keys that only open. What was once sealed with any key must still open. */
+export function openingKeyring(key: SerializationKey | undefined): Keyring {
   return ringOf(key, toCipherKey);
+}
+
+function forSealing(ring: Keyring): Keyring {
+  if (!(PUBLIC in ring[0])) return ring;
+  throw new TypeError(
+    "Cannot use the key: it is a public key, which would hide nothing here (see sealFor and publicKeyClient)",
+  );
 }
 
 function ringOf(key: unknown, convert: (key: unknown) => Uint8Array): Keyring {
@@ -91,6 +107,7 @@ function hashKey(text: string): Uint8Array {
     hashed = sha256(utf8(text, "key"));
     const flaw = FLAWS.find(([pattern]) => pattern.test(text));
     if (flaw) Object.defineProperty(hashed, FLAW, { value: flaw[1] });
+    if (PUBLIC_KEY.test(text)) Object.defineProperty(hashed, PUBLIC, { value: true });
     if (hashedKeys.size === MAX_HASHED_KEYS) hashedKeys.clear();
     hashedKeys.set(text, hashed);
   }

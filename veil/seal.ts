@@ -8,7 +8,7 @@ import { checkCodec, type Codec } from "./codec.ts";
 import { decodeValue, encodeValue, plaintextOf } from "./values.ts";
 import { withPlaintext } from "./messagepack/encode.ts";
 import { malformed, SerializationError } from "./error.ts";
-import { borrowKeyring, SerializationKey } from "./key.ts";
+import { borrowKeyring, openingKeyring, SerializationKey } from "./key.ts";
 import { assertSchema, describePlaces, type Schema, validateSync } from "../schema/standard.ts";
 
 /** Options of {@linkcode seal} and {@linkcode sealToken}. */
@@ -71,9 +71,18 @@ export function open<T>(
   const schema = options?.schema;
   assertSchema(schema);
   assertBytes(blob, "blob");
-  const keys = borrowKeyring(arguments.length < 2 ? SerializationKey.Default : key);
+  const keys = openingKeyring(arguments.length < 2 ? SerializationKey.Default : key);
   const codec = checkCodec(options?.codec);
-  const value = decodeValue(openBlob(blob, keys, contextOf(options)).plaintext, {
+  return readValue(openBlob(blob, keys, contextOf(options)).plaintext, schema, codec);
+}
+
+/** The value in an authentic plaintext, checked by the schema. */
+export function readValue<T>(
+  plaintext: Uint8Array,
+  schema: Schema<unknown, T> | undefined,
+  codec: Codec | undefined,
+): T {
+  const value = decodeValue(plaintext, {
     codec,
     narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
   });
@@ -100,7 +109,7 @@ export function openBytes(
   options?: ContextOptions,
 ): Uint8Array<ArrayBuffer> {
   assertBytes(blob, "blob");
-  return openBlob(blob, borrowKeyring(key), rawContextOf(options, "open")).plaintext;
+  return openBlob(blob, openingKeyring(key), rawContextOf(options, "open")).plaintext;
 }
 
 /** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */

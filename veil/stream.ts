@@ -6,7 +6,7 @@ import { assertBytes, type Bytes, concat } from "./bytes.ts";
 import { Chunker } from "./chunker.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
-import { KEY_LENGTH, keyHint, type SerializationKey, toKeyring } from "./key.ts";
+import { KEY_LENGTH, keyHint, openingKeyring, type SerializationKey, toKeyring } from "./key.ts";
 import { type ContextOptions, rawContextOf } from "./context.ts";
 
 /** "veil", then the version. */
@@ -41,8 +41,9 @@ export function openStream(
   options?: ContextOptions,
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   const context = new Uint8Array(rawContextOf(options, "open"));
-  let keys: readonly Uint8Array[] = toKeyring(key);
-  const flaw = keyHint(keys);
+  const given = openingKeyring(key);
+  const flaw = keyHint(given);
+  let keys: readonly Uint8Array[] = given.map((one) => new Uint8Array(one));
   let count = 0;
   const sealedLength = CHUNK_LENGTH + TAG_LENGTH;
   return inChunks(HEADER_LENGTH + sealedLength, sealedLength, (chunk, isLast, output) => {

@@ -32,7 +32,11 @@ jobs:
         with:
           node-version: 20
       - if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y redis-server nginx
+        run: sudo apt-get update && sudo apt-get install -y redis-server nginx age
+      - if: runner.os == 'Linux'
+        run: |
+          "$CONDA/bin/conda" create -y -q -p "$RUNNER_TEMP/age" --override-channels -c conda-forge 'age>=1.3'
+          echo "AGE_PQ=$RUNNER_TEMP/age/bin/age" >> "$GITHUB_ENV"
       - run: deno fmt --check && deno lint
       # Not the task, which would fall back on stand-ins: this run is against the real JSR.
       # Only Linux must have Redis, nginx and Chromium; elsewhere their tests are skipped if absent.

@@ -1,18 +1,18 @@
 import { ClientBuilder, ClientError, type RequestBuilder, Target } from "../../client/mod.ts";
+import { CLIENT_KEY_FLAGS, CLIENT_KEY_HELP, readClientKey } from "../channel_key.ts";
 import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
 import { saveDownload } from "../download.ts";
 import { openInput, readJson } from "../input.ts";
 import { jsonLine } from "../json.ts";
-import { KEY_FLAG, KEY_HELP, readKeys } from "../key.ts";
+import { KEY_HELP } from "../key.ts";
 import { inspectOutput, OUTPUT_FLAG, writeOutput } from "../output.ts";
 import { ProgressBar } from "../terminal.ts";
 
 const FLAGS = {
-  ...KEY_FLAG,
+  ...CLIENT_KEY_FLAGS,
   ...OUTPUT_FLAG,
   json: { type: "string" },
   body: { type: "string" },
-  caller: { type: "string" },
   header: { type: "string", short: "H", multiple: true },
   timeout: { type: "string" },
   retry: { type: "string" },
@@ -31,7 +31,7 @@ A status that is not 2xx is a failure, and its body goes to standard error.
 Options:
   --json TEXT         Send JSON. @FILE reads a file, and - standard input
   --body FILE         Send a file of any size as it is. - is standard input
-  --caller NAME       Who is calling
+${CLIENT_KEY_HELP}
   -H, --header TEXT   A header, as "Name: value". It may be repeated
   --encryption        Use no channel: send the JSON as a sealed body
   --encrypted-query   Use no channel: send the JSON as a sealed query
@@ -53,13 +53,15 @@ Examples:
     if (json !== undefined && body !== undefined) {
       throw new Misuse("Give --json or --body, not both");
     }
-    if (isOneValue && (json === undefined || caller !== undefined)) {
-      throw new Misuse("--encryption and --encrypted-query need --json, and take no --caller");
+    if (isOneValue && (json === undefined || (caller ?? flags["server-key"]) !== undefined)) {
+      throw new Misuse(
+        "--encryption and --encrypted-query need --json, and take no --caller or --server-key",
+      );
     }
     const timeout = parseDuration(flags.timeout, "timeout") ?? 30_000;
     if (!/^\d{1,6}$/.test(flags.retry ?? "0")) throw new Misuse("--retry takes a whole number");
     const retries = flags.retry === undefined ? undefined : Number(flags.retry);
-    const keys = await readKeys(flags["key-file"]);
+    const keys = await readClientKey(flags);
     const start = checking(() =>
       startRequest(
         method,
@@ -75,7 +77,7 @@ Examples:
     const request = checking(() => {
       let request = start;
       if (given && isOneValue) {
-        request = request[inQuery ? "encryptedQuery" : "encryption"](given.value, keys);
+        request = request[inQuery ? "encryptedQuery" : "encryption"](given.value, keys as string[]);
       } else if (given) {
         request = request.body(given.text).headers({ "content-type": "application/json" });
       }

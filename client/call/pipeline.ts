@@ -16,6 +16,7 @@ import { range } from "../layers/range.ts";
 import { Retry } from "../layers/retry.ts";
 import { Clock } from "../transport/clock.ts";
 import { drive } from "../transport/drive.ts";
+import { Watchdog } from "../transport/watchdog.ts";
 import { wire } from "../transport/wire.ts";
 import { type Call, sealedPartOf } from "./call.ts";
 import { statusError } from "./decode.ts";
@@ -78,6 +79,10 @@ export class Pipeline {
       this.steps(cut, headers, received),
       (request) => wire(request, this.clock, fetch),
       signal,
+      (work) => {
+        const watchdog = new Watchdog(this.request, this.clock);
+        return watchdog.wait(work).finally(() => watchdog.end());
+      },
     );
   }
 }

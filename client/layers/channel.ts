@@ -2,6 +2,7 @@
 
 import { through } from "../../internal/streams.ts";
 import {
+  Mode,
   openClock,
   openReply,
   REFUSAL_CONTEXT,
@@ -38,6 +39,7 @@ import {
   type Incoming,
   isSuccess,
   type Layer,
+  type Next,
   type Outgoing,
   type Steps,
 } from "./layer.ts";
@@ -51,29 +53,55 @@ export interface ChannelOptions {
 /** nginx takes a header line of 8,192 bytes. */
 const MAX_HEADER_LENGTH = 8000;
 
+/** What `publicKeyClient` gives, to stand in place of a shared key. */
+export interface PublicKeyClient {
+  /** For `sealedChannel` and `sealedFetch` only. */
+  readonly "~session": unknown;
+}
+
+/** A key, and what the server finds it by. */
+export interface Credential {
+  key: Uint8Array;
+  mode: number;
+  caller: Uint8Array;
+  /** Words to add to a refusal. */
+  hint: string;
+}
+
 /** Seals requests under one key, for one caller, and opens their replies. */
-export function channel(given: SerializationKey, options: ChannelOptions | undefined): Layer {
+export function channel(
+  given: SerializationKey | PublicKeyClient,
+  options: ChannelOptions | undefined,
+): Layer {
   assertOptions(options, "caller");
-  const [key] = toKeyring(given);
+  const session = Object(given)["~session"];
+  if (session !== undefined) {
+    if (options?.caller === undefined) return session;
+    throw new TypeError("Cannot use caller: in a session, the caller is known by its secretKey");
+  }
+  const [key] = toKeyring(given as SerializationKey);
   const caller = options?.caller === undefined ? NO_BYTES : callerBytes(options.caller);
   const hint = keyHint([key]) || " (check the key and the caller; the server's onRefused says why)";
-  return (request, next) =>
-    inTime(request, function* (sentAt): Steps<Attempt> {
-      const { keys, sealed } = seal(request, key, caller, sentAt);
-      const reply = yield* next(sealed);
-      const { status, headers, body } = reply;
-      if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
-        return { reply: open(request, reply, keys) };
-      }
-      // Browsers hide a redirect behind status 0.
-      const refusal = status < 400
-        ? "a sealed request is never redirected"
-        : status === 403
-        ? `the sealed request was refused${hint}`
-        : undefined;
-      const proof = status === 403 ? proofIn(reply, keys) : undefined;
-      return { reply: { ...reply, body: within(request, body), refusal }, proof };
-    });
+  return (request, next) => exchange(request, next, { key, mode: Mode.SharedKey, caller, hint });
+}
+
+export function exchange(request: Outgoing, next: Next, credential: Credential): Steps<Incoming> {
+  return inTime(request, function* (sentAt): Steps<Attempt> {
+    const { keys, sealed } = seal(request, credential, sentAt);
+    const reply = yield* next(sealed);
+    const { status, headers, body } = reply;
+    if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
+      return { reply: open(request, reply, keys) };
+    }
+    // Browsers hide a redirect behind status 0.
+    const refusal = status < 400
+      ? "a sealed request is never redirected"
+      : status === 403
+      ? `the sealed request was refused${credential.hint}`
+      : undefined;
+    const proof = status === 403 ? proofIn(reply, keys) : undefined;
+    return { reply: { ...reply, body: within(request, body), refusal }, proof };
+  });
 }
 
 function proofIn({ headers }: Incoming, keys: ExchangeKeys): Refusal | undefined {
@@ -84,8 +112,7 @@ function proofIn({ headers }: Incoming, keys: ExchangeKeys): Refusal | undefined
 
 function seal(
   request: Outgoing,
-  key: Uint8Array,
-  caller: Uint8Array,
+  { key, mode, caller }: Credential,
   sentAt: number,
 ): { keys: ExchangeKeys; sealed: Outgoing } {
   const { method, wants } = request;
@@ -100,7 +127,7 @@ function seal(
     );
   }
   headers.delete("content-length");
-  const visible = { method, path: canonicalPath(url.pathname), caller, sentAt };
+  const visible = { method, path: canonicalPath(url.pathname), caller, sentAt, mode };
   const head = { length: body.length, query: url.search.slice(1), headers };
   const { keys, header } = sealRequest(key, visible, head);
   if (header.length > MAX_HEADER_LENGTH) {

@@ -2,6 +2,7 @@
 
 import type { Refusal } from "../../internal/wire/refusal.ts";
 import { errorOf } from "../error.ts";
+import { stopwatch } from "../transport/server_time.ts";
 import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";
 
 export interface Attempt {
@@ -16,11 +17,7 @@ export function* inTime(
   attempt: (sentAt: number) => Steps<Attempt>,
 ): Steps<Incoming> {
   for (let isFirst = true;; isFirst = false) {
-    const [sentAt, started, startedOnWall] = [
-      request.serverTime.now(),
-      performance.now(),
-      Date.now(),
-    ];
+    const [sentAt, elapsed] = [request.serverTime.now(), stopwatch()];
     const { reply, proof } = yield* attempt(sentAt);
     if (proof === undefined) return reply;
     if (proof.reason === "replayed") {
@@ -32,11 +29,9 @@ export function* inTime(
       );
     }
     request.serverTime.learn(proof.now);
-    // One clock stands still while the machine sleeps, and the other may be set back.
-    const elapsed = Math.max(performance.now() - started, Date.now() - startedOnWall);
     // The refusal may be of a late copy whose first use ran, and a copy from the future will be
     // fresh one day (RFC 9458, section 6.5.2). Neither can be if it was too old as it left.
-    const wasNeverFresh = sentAt + (proof.window ?? Infinity) < proof.now - elapsed;
+    const wasNeverFresh = sentAt + (proof.window ?? Infinity) < proof.now - elapsed();
     if (!isFirst || !mayRepeat(request, wasNeverFresh)) {
       const advice = isFirst
         ? ". That is now allowed for, but this call cannot safely be sent again"

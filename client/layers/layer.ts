@@ -38,6 +38,8 @@ export interface Incoming {
   outer?: Response;
   /** A compression that the body still has. */
   encoding?: string;
+  /** Whether it answers a handshake, so that the request itself never left. */
+  isUnsent?: boolean;
   /** Whether it came sealed. */
   isAuthentic?: boolean;
   /** The value of a body that a layer has read already. */
@@ -48,14 +50,22 @@ export interface Incoming {
 
 /**
  * Work with no waiting in it, so that `send` and `sendSync` drive the same code. It yields a request
- * for the wire, a number of ms to pause, or a promise. A failure is thrown into it.
+ * for the wire, a number of ms to pause, a promise, or another call's work to wait for. A failure is thrown into it.
  */
-export type Steps<T> = Generator<Outgoing | number | Promise<unknown>, T, unknown>;
+export type Steps<T> = Generator<
+  Outgoing | number | Promise<unknown> | { shared: Promise<unknown> },
+  T,
+  unknown
+>;
 
 export type Next = (request: Outgoing) => Steps<Incoming>;
 
 /** It may change the request, call `next` any number of times, and change the reply. */
-export type Layer = (request: Outgoing, next: Next) => Steps<Incoming>;
+export interface Layer {
+  (request: Outgoing, next: Next): Steps<Incoming>;
+  /** Why `sendSync` cannot drive it. */
+  obstacle?: string;
+}
 
 /** The end of every stack of layers. */
 export function* toWire(request: Outgoing): Steps<Incoming> {

@@ -1,7 +1,7 @@
 // The one loop that tries again: after a failure that may pass, and after a cut in a stream.
 
 import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
-import { ClientError, FinalError } from "../error.ts";
+import { ClientError, FinalError, UnsentError } from "../error.ts";
 import type { Clock } from "../transport/clock.ts";
 import {
   discard,
@@ -38,7 +38,7 @@ export class Retry {
 
   /** Waits for the next attempt after this failure, or throws it if there is to be none. */
   *recover(request: Outgoing, failure: ClientError): Steps<void> {
-    const delay = this.#delay(request);
+    const delay = this.#delay(request, failure instanceof UnsentError);
     if (delay === undefined) throw failure;
     yield delay;
   }
@@ -60,19 +60,24 @@ export class Retry {
     }
   }
 
-  #delayAfter(request: Outgoing, { status, headers }: Incoming): number | undefined {
+  #delayAfter(
+    request: Outgoing,
+    { status, headers, isUnsent = false }: Incoming,
+  ): number | undefined {
     const isTaken = status === 409 && KEY_HEADER in request.headers;
     if (!(isTaken || PASSING_TROUBLE.has(status)) || headers.has(REPLAYED_HEADER)) return undefined;
     const asked = headers.get("retry-after") ?? "";
-    if (!isTaken || asked === "" || !mayRepeat(request)) return this.#delay(request, asked);
+    if (!isTaken || asked === "" || !mayRepeat(request)) {
+      return this.#delay(request, isUnsent, asked);
+    }
     // The first request is still running. To wait for its reply is no retry.
     const delay = retryDelay(0, asked);
     this.#waited += delay;
     return delay < this.#clock.timeLeft() && this.#waited < this.#clock.timeout ? delay : undefined;
   }
 
-  #delay(request: Outgoing, retryAfter = ""): number | undefined {
-    if (!mayRepeat(request) || this.made >= this.#allowed) return undefined;
+  #delay(request: Outgoing, isUnsent: boolean, retryAfter = ""): number | undefined {
+    if (!mayRepeat(request, isUnsent) || this.made >= this.#allowed) return undefined;
     const delay = retryDelay(this.made++, retryAfter);
     const patience = this.#clock.isTransfer ? MAX_BACKOFF : 0;
     return delay < this.#clock.timeLeft() + patience

@@ -84,6 +84,7 @@ function findObstacle({ settings, signal, body, onProgress }: Call): string | un
   if (body?.kind === "raw" && !(body.content instanceof Uint8Array)) {
     return "a stream or a file cannot be read while the thread is blocked";
   }
+  if (settings.channel?.obstacle) return settings.channel.obstacle;
   if (settings.fetch) return "a custom fetch cannot cross threads";
   if (signal?.aborted === false) return "nothing can abort the signal while the thread is blocked";
   if (isServedHere(settings.base)) return "the server runs on this thread, so it would deadlock";

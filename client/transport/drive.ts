@@ -5,7 +5,9 @@ import type { Incoming, Outgoing, Steps } from "../layers/layer.ts";
 export async function drive<T>(
   steps: Steps<T>,
   wire: (request: Outgoing) => Promise<Incoming>,
-  signal?: AbortSignal,
+  signal: AbortSignal | undefined,
+  /** Waits for work that this call's time limit and signal do not end. */
+  join: (work: Promise<unknown>) => Promise<unknown>,
 ): Promise<T> {
   let step = steps.next();
   while (!step.done) {
@@ -13,7 +15,8 @@ export async function drive<T>(
     let result: unknown;
     try {
       if (typeof value === "number") await pause(value, signal);
-      else result = await (value instanceof Promise ? value : wire(value));
+      else if (value instanceof Promise) result = await value;
+      else result = await ("shared" in value ? join(value.shared) : wire(value));
     } catch (error) {
       step = steps.throw(error);
       continue;

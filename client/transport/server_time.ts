@@ -3,6 +3,10 @@ export class ServerTime {
   /** From the steady clock. If that lags, as after a sleep, the error is of the kind that is safe. */
   #offset: number | undefined;
 
+  get isKnown(): boolean {
+    return this.#offset !== undefined;
+  }
+
   now(): number {
     return Math.max(
       0,
@@ -14,4 +18,10 @@ export class ServerTime {
   learn(now: number): void {
     this.#offset = now - performance.now();
   }
+}
+
+/** Gives the ms since now, and never too few: one clock stops in a sleep, and the other may be set back. */
+export function stopwatch(): () => number {
+  const [steady, wall] = [performance.now(), Date.now()];
+  return () => Math.max(performance.now() - steady, Date.now() - wall);
 }

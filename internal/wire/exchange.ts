@@ -13,6 +13,13 @@ export const PROOF_HEADER = "veil-proof";
 export const REFUSAL_HEADER = "veil-refusal";
 /** On a request and on its reply: the head of a message in the channel. */
 export const CHANNEL_HEADER = "veil-channel";
+/** On the reply to a hello: the welcome. On a 403 it is one of the two hints below. */
+export const SESSION_HEADER = "veil-session";
+/** Neither is authentic. */
+export const SessionHint = {
+  UnknownSession: "unknown-session",
+  UnknownKey: "unknown-key",
+} as const;
 /** The query parameter that carries a sealed query. */
 export const QUERY_PARAMETER = "data";
 export const SEALED_TYPE = "application/octet-stream";

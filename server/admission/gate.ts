@@ -1,16 +1,13 @@
 // Turns away sealed requests: every refusal, and the check for a replay.
 
-import { after } from "../../internal/limits.ts";
+import { withinStoreTimeout } from "../../internal/limits.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
 import { PROOF_HEADER, REFUSAL_HEADER } from "../../internal/wire/exchange.ts";
 import type { Refusal } from "../../internal/wire/refusal.ts";
 import type { Context } from "../context.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
-import type { RefusalReason, SealedPolicy } from "./policy.ts";
+import type { RefusalReason, RefusedCaller, SealedPolicy } from "./policy.ts";
 import type { ReplayOptions } from "./replay.ts";
-
-/** How long a replay store may take to answer, in ms. */
-const STORE_TIMEOUT = 2000;
 
 const EXPLANATIONS: Record<RefusalReason, string> = {
   missing: "The request has no sealed part where one is needed",
@@ -33,6 +30,8 @@ export interface Ticket {
 }
 
 export class Gate {
+  /** Who sent the request, as far as that is known yet. */
+  caller: RefusedCaller | undefined;
   readonly #policy: SealedPolicy;
   readonly #context: Context;
 
@@ -42,7 +41,7 @@ export class Gate {
   }
 
   report(reason: RefusalReason, detail: string): void {
-    this.#policy.onRefused(reason, this.#context, detail);
+    this.#policy.onRefused(reason, this.#context, detail, this.caller);
   }
 
   /** Tells the operator why, and gives the one 403 that callers see. */
@@ -96,17 +95,4 @@ export class Gate {
   #storeFailed(error: unknown): never {
     throw this.outage(error, "The request cannot be checked for replay");
   }
-}
-
-export function withinStoreTimeout<T>(
-  answer: T | PromiseLike<T>,
-  action: string,
-  limit = STORE_TIMEOUT,
-): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const cancel = after(limit, () => {
-      reject(new Error(`Cannot ${action}: the store took over ${limit} ms`));
-    });
-    Promise.resolve(answer).then(resolve, reject).finally(cancel);
-  });
 }

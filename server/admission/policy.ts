@@ -23,10 +23,23 @@ export type RefusalReason =
   | "replayed"
   | "malformed";
 
+/** The caller of a refused request. */
+export interface RefusedCaller {
+  /** Its name, or the fingerprint of a key that has none. */
+  name: string;
+  /** Whether that was proven. If not, anyone could have claimed it, and it may be any text. */
+  authentic: boolean;
+}
+
 /** How one server treats sealed requests. Its hooks never throw. */
 export interface SealedPolicy {
   publicPrefix: string;
   replay: Required<ReplayOptions> | undefined;
-  onRefused(reason: RefusalReason, context: Context, detail: string): void;
+  onRefused(
+    reason: RefusalReason,
+    context: Context,
+    detail: string,
+    caller: RefusedCaller | undefined,
+  ): void;
   onError(error: unknown, context: Context): void;
 }

@@ -1,6 +1,7 @@
 // Finds out who sent a request through the channel.
 
 import { equalBytes } from "@noble/ciphers/utils.js";
+import { withinStoreTimeout } from "../../internal/limits.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
@@ -12,8 +13,8 @@ import {
   type SerializationKey,
 } from "../../veil/key.ts";
 import { fromUtf8 } from "../../veil/text.ts";
-import { type Gate, withinStoreTimeout } from "../admission/gate.ts";
-import { Standing } from "./standing.ts";
+import type { Gate } from "../admission/gate.ts";
+import { LOOKUP_TIMEOUT, Standing } from "./standing.ts";
 
 /**
  * Gives a caller's key, its keys during a rotation, or `undefined` to refuse it. It is asked on
@@ -28,6 +29,8 @@ export interface Authentic {
   sentAt: number;
   keys: ExchangeKeys;
   head: string;
+  /** Which of the keys opened it: its place in the array, or the fingerprint of the server's own. */
+  key: number | string;
   /** Present if the caller can be revoked. */
   standing: Standing | undefined;
 }
@@ -45,18 +48,26 @@ export function authenticate(
   const envelope = readRequest(header);
   const name = envelope && fromUtf8(envelope.caller);
   if (envelope === undefined || name === undefined) throw gate.refusal("cipher");
+  gate.caller = name === "" ? undefined : { name, authentic: false };
   return andThen(typeof known === "function" ? lookUp(known, name, gate) : known, (ring) => {
     if (ring === undefined) {
       // The same work as for a wrong key, so that the time taken does not tell the two apart.
       envelope.open(nobodysKey ??= crypto.getRandomValues(new Uint8Array(KEY_LENGTH)), visible);
       throw gate.refusal("unknown-caller", { hint: claimed(name) || " (it names no caller)" });
     }
-    for (const key of ring) {
+    for (const [index, key] of ring.entries()) {
       const opened = envelope.open(key, visible);
       if (opened === undefined) continue;
       const { keys, head } = opened;
       const standing = typeof known === "function" ? standingOf(known, name, key, gate) : undefined;
-      return { caller: name || undefined, sentAt: envelope.sentAt, keys, head, standing };
+      return {
+        caller: name || undefined,
+        sentAt: envelope.sentAt,
+        keys,
+        head,
+        standing,
+        key: index,
+      };
     }
     throw gate.refusal("cipher", { hint: claimed(name) + keyHint(ring) });
   });
@@ -66,7 +77,7 @@ export function authenticate(
 function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate): Standing {
   return new Standing(async () => {
     const ring = await lookUp(
-      (name) => withinStoreTimeout(lookup(name), "look up a key", 4000),
+      (name) => withinStoreTimeout(lookup(name), "look up a key", LOOKUP_TIMEOUT),
       name,
       gate,
     );
@@ -77,13 +88,29 @@ function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate
 
 function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyring | undefined> {
   if (name === "") return undefined;
+  const find = (): MaybePromise<Keyring | undefined> => {
+    const found = lookup(name);
+    return typeof Object(found).then === "function"
+      ? Promise.resolve(found).then(ringOf)
+      : ringOf(found as SerializationKey);
+  };
+  return ask(find, gate, "The caller's key cannot be looked up");
+}
+
+/** Gives the answer at once if it is there at once. A failure to answer is a 503. */
+export function ask<T>(
+  question: () => T | PromiseLike<T>,
+  gate: Gate,
+  failure: string,
+): MaybePromise<T> {
   const failed = (error: unknown): never => {
-    throw gate.outage(error, "The caller's key cannot be looked up");
+    throw gate.outage(error, failure);
   };
   try {
-    const found = lookup(name);
-    if (typeof Object(found).then !== "function") return ringOf(found as SerializationKey);
-    return Promise.resolve(found).then(ringOf).catch(failed);
+    const answer = question();
+    return typeof Object(answer).then === "function"
+      ? Promise.resolve(answer).catch(failed)
+      : answer as T;
   } catch (error) {
     return failed(error);
   }

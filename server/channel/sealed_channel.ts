@@ -1,20 +1,28 @@
 // The server's half of the channel, which docs/format.md describes.
 
-import { REFUSAL_CONTEXT, sealClock } from "../../internal/wire/channel/envelope.ts";
+import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { readHello, REFUSAL_CONTEXT, sealClock } from "../../internal/wire/channel/envelope.ts";
 import { parseHead } from "../../internal/wire/channel/head.ts";
 import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
 import { sealRefusal } from "../../internal/wire/refusal.ts";
 import { type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
+import type { SealedPolicy } from "../admission/policy.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { isWhole } from "../replies/whole.ts";
 import { RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
 import { Gate } from "../admission/gate.ts";
-import { type ReplayOptions, replaySettings } from "../admission/replay.ts";
-import { authenticate, type KeyLookup } from "./callers.ts";
+import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../admission/replay.ts";
+import { type Authentic, authenticate, type KeyLookup } from "./callers.ts";
 import { OpenedRequest } from "./opened_request.ts";
 import { sealResponse } from "./seal_reply.ts";
+import {
+  answerHello,
+  authenticateInSession,
+  type PublicKeyServer,
+  type Sessions,
+} from "./sessions.ts";
 
 const CHANNEL = Symbol("channel");
 
@@ -27,36 +35,47 @@ const NO_WEBSOCKET = "A WebSocket cannot be opened through the sealed channel";
 export function sealedChannel(lookup: KeyLookup): Middleware<{ caller: string }>;
 /** The same with one key for all. `provided.caller` is then whatever name a holder of it gave. */
 export function sealedChannel(key: SerializationKey): Middleware<{ caller: string | undefined }>;
+/** The same under a public key. `provided.caller` is then as `publicKeyServer` describes. */
+export function sealedChannel<Caller>(key: PublicKeyServer<Caller>): Middleware<{ caller: Caller }>;
 export function sealedChannel(
-  key: SerializationKey | KeyLookup,
-): Middleware<{ caller: string }> | Middleware<{ caller: string | undefined }> {
+  key: SerializationKey | KeyLookup | PublicKeyServer<unknown>,
+):
+  | Middleware<{ caller: string }>
+  | Middleware<{ caller: string | undefined }>
+  | Middleware<{ caller: unknown }> {
   if (arguments.length > 1) {
     throw new TypeError("Cannot use sealedChannel: it takes no options; give replay to the Server");
   }
-  const known = typeof key === "function" ? key : toKeyring(key);
+  const sessions: Sessions | undefined = Object(key)["~sessions"];
+  const known = sessions ?? (typeof key === "function" ? key : toKeyring(key as SerializationKey));
   let ownReplay: Required<ReplayOptions> | undefined;
   const middleware: Middleware<{ caller: string | undefined }> = (context, next) => {
     if (!(context instanceof RequestContext)) {
       throw new TypeError("Cannot use sealedChannel: it needs the server's context, not a copy");
     }
-    return exchange(
-      context,
-      next,
-      known,
-      context.policy.replay ?? (ownReplay ??= replaySettings({})),
-    );
+    const replay = context.policy.replay ?? (ownReplay ??= replaySettings({}));
+    return exchange(context, next, known, sessions?.replayFor(replay) ?? replay);
   };
-  return Object.assign(middleware, { [CHANNEL]: true });
+  return Object.assign(middleware, { [CHANNEL]: { isShared: sessions?.isShared === true } });
 }
 
 export function isChannel(middleware: object): boolean {
   return CHANNEL in middleware;
 }
 
+/** A ticket that several processes take would let each of them run one request. */
+export function checkReplayStore(chain: readonly object[], { replay }: SealedPolicy): void {
+  const isShared = chain.some((middleware) => Object(middleware)[CHANNEL]?.isShared);
+  if (!isShared || (replay && !(replay.store instanceof MemoryReplayStore))) return;
+  throw new TypeError(
+    "Cannot use publicKeyServer: with a store for sessions, the Server needs a shared replay store too",
+  );
+}
+
 async function exchange(
   context: RequestContext,
   next: (provided: { caller: string | undefined }) => Promise<Response>,
-  known: Keyring | KeyLookup,
+  known: Keyring | KeyLookup | Sessions,
   replay: Required<ReplayOptions>,
 ): Promise<Response> {
   const { policy, inbound: outer } = context;
@@ -64,10 +83,20 @@ async function exchange(
   if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
   const gate = new Gate(policy, context);
   const visible = { method, path: policy.publicPrefix + context.sentPath };
-  const found = authenticate(headers.get(CHANNEL_HEADER), visible, known, gate);
-  const { caller, sentAt, keys, head: text, standing } = found instanceof Promise
+  const header = headers.get(CHANNEL_HEADER);
+  let found: MaybePromise<Authentic>;
+  if ("welcome" in known) {
+    const hello = readHello(header ?? "");
+    if (hello !== undefined) return await answerHello(hello, known, gate);
+    found = authenticateInSession(header, visible, known, gate);
+  } else found = authenticate(header, visible, known, gate);
+  const { caller, sentAt, keys, head: text, standing, key } = found instanceof Promise
     ? await found
     : found;
+  gate.caller = caller === undefined
+    ? undefined
+    : { name: caller, authentic: !Array.isArray(known) };
+  context.openedWith = key;
   const isHead = method === "HEAD";
 
   const head = parseHead(text, "request");

@@ -6,6 +6,7 @@ import type { HttpError } from "../http_error.ts";
 
 /** In ms. With the time that a lookup may take, this is within the ten seconds that are promised. */
 const INTERVAL = 5000;
+export const LOOKUP_TIMEOUT = 4000;
 
 export class Standing {
   readonly #confirm: () => Promise<void>;

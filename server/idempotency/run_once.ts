@@ -1,8 +1,7 @@
 // The life of one idempotency key: claimed, kept alive while its handler runs, and then answered.
 
-import { after } from "../../internal/limits.ts";
+import { after, withinStoreTimeout } from "../../internal/limits.ts";
 import { REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
-import { withinStoreTimeout } from "../admission/gate.ts";
 import { HttpError, problem, RETRY_SOON } from "../http_error.ts";
 import { mutable } from "../replies/copy.ts";
 import { checkReply, replyForError } from "../replies/failure.ts";

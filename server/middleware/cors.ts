@@ -5,6 +5,7 @@ import {
   CHANNEL_HEADER,
   PROOF_HEADER,
   REFUSAL_HEADER,
+  SESSION_HEADER,
 } from "../../internal/wire/exchange.ts";
 import { checkCount } from "../../internal/limits.ts";
 import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
@@ -17,7 +18,14 @@ const CORS = Symbol("cors");
 const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id", KEY_HEADER, "range", "if-range"];
 
 /** What the client reads to open, repeat or resume a call. */
-const EXPOSED_IF_SENT = [CHANNEL_HEADER, REFUSAL_HEADER, REPLAYED_HEADER, "content-range", "etag"];
+const EXPOSED_IF_SENT = [
+  CHANNEL_HEADER,
+  REFUSAL_HEADER,
+  SESSION_HEADER,
+  REPLAYED_HEADER,
+  "content-range",
+  "etag",
+];
 
 /** Options of {@linkcode cors}. */
 export interface CorsOptions {

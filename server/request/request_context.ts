@@ -27,6 +27,7 @@ export class RequestContext implements Context {
   /** What a seal covers. It differs from `path` only by a trailing slash that is ignored. */
   readonly sentPath: string;
   route: string | undefined;
+  openedWith: number | string | undefined;
   /** Whether the request passed all middleware, and found no route. */
   isUnanswered = false;
   /** Stands around the handler of a request with an idempotency key, once its input is checked. */

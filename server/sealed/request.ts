@@ -80,6 +80,7 @@ export class SealedRequest {
       this.#body = this.#open(blob = bytes, body, line && requestBodyData(line));
     }
     const [part] = [body, query].filter((input) => input?.kind === "sealed");
+    context.openedWith ??= part?.keys.indexOf(this.#key);
     this.#needsCodec = isUnmarked(part?.codec, sentAt !== undefined);
     if (sentAt !== undefined) this.#binding = { id: requestIdOf(blob), sentAt };
   }

@@ -167,7 +167,14 @@ async function toJob(args: unknown[], context: RequestContext, route: Inputs): P
     args,
     url: usableUrl(request.url),
     init,
-    context: { path, route: context.route, params, remoteAddr, provided },
+    context: {
+      path,
+      route: context.route,
+      openedWith: context.openedWith,
+      params,
+      remoteAddr,
+      provided,
+    },
   };
 }
 

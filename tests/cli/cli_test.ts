@@ -1,7 +1,6 @@
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
 import { serveFile } from "@std/http/file-server";
 import { Buffer } from "node:buffer";
-import { readdirSync } from "node:fs";
 import {
   callerKey,
   openStream,
@@ -16,49 +15,9 @@ import { until } from "../support/clock.ts";
 import { bytesOf, KEY, pattern } from "../support/data.ts";
 import { serverWith, urlOf } from "../support/http.ts";
 import { POSITION, postAnswer } from "../support/location.ts";
-import { findProgram, testsNeeding } from "../support/needs.ts";
-import { pathOf, run, start, tempFolder } from "../support/process.ts";
+import { pathOf, start } from "../support/process.ts";
 import { startRelay } from "../support/relay.ts";
-
-const shellTest = testsNeeding(
-  "bash and script",
-  Deno.build.os === "linux" ? findProgram("script") && findProgram("bash") : undefined,
-);
-const CLI = ["run", "--no-prompt", `--config=${pathOf("deno.json")}`];
-
-/** A folder, and a shell in it where `tz` is the command. `ALLOW` holds its permissions. */
-async function workspace() {
-  const folder = await tempFolder();
-  const line = [Deno.execPath(), ...CLI].map((word) => `'${word}'`).join(" ");
-  await Deno.mkdir(`${folder.path}/bin`);
-  await Deno.writeTextFile(
-    `${folder.path}/bin/tz`,
-    `#!/bin/sh\nexec ${line} \${ALLOW--A} '${pathOf("cli/mod.ts")}' "$@"`,
-    { mode: 0o755 },
-  );
-  const options = {
-    cwd: folder.path,
-    env: { TOOLKIT_ZERO_KEY: KEY, PATH: `${folder.path}/bin:${Deno.env.get("PATH")}` },
-  };
-  const sh = (script: string) => run("bash", ["-o", "pipefail", "-c", script], options);
-  return {
-    ...folder,
-    options,
-    sh,
-    async ok(script: string) {
-      const { code, stdout, stderr } = await sh(script);
-      assertEquals([code, stderr], [0, ""], `${script}: ${stderr}`);
-      return stdout;
-    },
-    async fails(script: string, expected: number, words: RegExp) {
-      const { code, stdout, stderr } = await sh(script);
-      assertEquals([code, stdout], [expected, ""], `${script}: ${stderr}`);
-      assertMatch(stderr, words);
-      assert(!/\n\s+at |a key for tests/.test(stderr), stderr);
-    },
-    names: () => readdirSync(folder.path).sort().join(" "),
-  };
-}
+import { shellTest, workspace } from "../support/shell.ts";
 
 shellTest("help has examples, and misuse is told from failure", async () => {
   await using it = await workspace();

@@ -39,8 +39,12 @@ systemTest("each entry point loads only what lies below it", async () => {
   );
 });
 
-systemTest("only its own entry point loads bincode", async () => {
+systemTest("only its own entry point loads bincode, or anything of public keys", async () => {
   assertEquals((await denoOutput(["info", "--json", "mod.ts"])).includes("veil/bincode/"), false);
+  assertEquals(
+    (await loadedBy("mod.ts")).filter((part) => /public_key|hpke|age|scure/.test(part)),
+    [],
+  );
 });
 
 systemTest("importing asks for no permission and starts nothing", async () => {

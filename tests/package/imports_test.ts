@@ -16,6 +16,7 @@ const LEVELS: Record<string, number> = {
   internal: 1,
   server: 2,
   client: 2,
+  public_key: 3,
   location: 3,
   cli: 4,
 };

@@ -3,10 +3,11 @@
 import { Buffer } from "node:buffer";
 import { createCipheriv, createDecipheriv, createHash, hkdfSync, randomBytes } from "node:crypto";
 
-const join = (...parts: (string | Uint8Array | number[])[]) =>
+export const join = (...parts: (string | Uint8Array | number[])[]) =>
   Buffer.concat(parts.map((part) => Buffer.from(part as string)));
-const hashed = (key: string) => createHash("sha256").update(key).digest();
-const derive = (key: string, info: Uint8Array, length: number) =>
+const hashed = (key: string | Uint8Array) =>
+  typeof key === "string" ? createHash("sha256").update(key).digest() : key;
+const derive = (key: string | Uint8Array, info: Uint8Array, length: number) =>
   Buffer.from(hkdfSync("sha256", hashed(key), "veil channel 1", info, length));
 
 export const callerKey = (master: string, caller: string) =>
@@ -26,7 +27,7 @@ function seal(key: Uint8Array, nonce: Uint8Array, data: Uint8Array, text: Uint8A
   return join(cipher.update(text), cipher.final(), cipher.getAuthTag());
 }
 
-function open(key: Uint8Array, nonce: Uint8Array, data: Uint8Array, sealed: Uint8Array) {
+export function open(key: Uint8Array, nonce: Uint8Array, data: Uint8Array, sealed: Uint8Array) {
   const cipher = createDecipheriv("chacha20-poly1305", key, nonce, { authTagLength: 16 });
   cipher.setAAD(data, { plaintextLength: sealed.length - 16 });
   cipher.setAuthTag(sealed.subarray(-16));
@@ -60,14 +61,14 @@ function openFrames(key: Uint8Array, body: Uint8Array) {
 
 /** `line` is the method, a space and the path. */
 export function request(
-  key: string,
+  key: string | Uint8Array,
   line: string,
   head: string,
-  { caller = "" as string | Uint8Array, time = Date.now(), salt = randomBytes(32) } = {},
+  { caller = "" as string | Uint8Array, time = Date.now(), salt = randomBytes(32), mode = 0 } = {},
 ) {
   const clock = Buffer.alloc(8);
   clock.writeBigUInt64BE(BigInt(time));
-  const prefix = join([1, 0], clock, salt, [join(caller).length], caller);
+  const prefix = join([1, mode], clock, salt, [join(caller).length], caller);
   const material = derive(key, join("request\0", salt), 44);
   const requestKey = material.subarray(0, 32);
   const sealed = seal(

@@ -68,12 +68,17 @@ linuxTest("200 uploads near the limit stay under 1 GB", async () => {
   assert(peak < 1e9, `${peak} bytes`);
 });
 
-systemTest("while 1 GiB passes through both streams, they hold under 8 MB", async () => {
-  const args = ["run", "--v8-flags=--expose-gc", "tests/veil/scripts/gibibyte.ts"];
-  const { bytes, held } = JSON.parse(await denoOutput(args));
-  assertEquals(bytes, 2 ** 30);
-  assert(held < 8e6, `They held ${held} bytes`);
-});
+for (const format of ["veil", "age"]) {
+  systemTest(
+    `while 1 GiB passes through both ${format} streams, they hold under 8 MB`,
+    async () => {
+      const args = ["run", "--v8-flags=--expose-gc", "tests/veil/scripts/gibibyte.ts", format];
+      const { bytes, held } = JSON.parse(await denoOutput(args));
+      assertEquals(bytes, 2 ** 30);
+      assert(held < 8e6, `They held ${held} bytes`);
+    },
+  );
+}
 
 const idOf = (count: number) => count.toString(16).padStart(24, "0");
 

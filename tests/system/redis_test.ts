@@ -1,10 +1,12 @@
-import { assertEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import { ClientBuilder, Target } from "../../client/mod.ts";
+import { publicKeyClient, RedisSessionStore } from "../../public_key/mod.ts";
 import { RedisIdempotencyStore, RedisReplayStore, reply } from "../../server/mod.ts";
 import { direct, outcome } from "../support/http.ts";
 import { startServer } from "../support/process.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
 import { startRelay } from "../support/relay.ts";
+import { SERVER, sessionServer } from "../support/sessions.ts";
 
 /** A bound request, which can be sent again and again. */
 async function capture() {
@@ -85,6 +87,34 @@ redisTest(
       assertEquals(await second.claim(id, "4", 9000), "3");
       await first.release(id, "3");
       assertEquals(await second.claim(id, "5", 9000), undefined);
+    }
+    await Promise.all([clients[0].quit(), clients[1].close()]);
+  },
+);
+
+redisTest(
+  "servers share sessions through Redis with either client, unless it writes to disk",
+  async () => {
+    await using redis = await startRedis();
+    const [{ Redis }, { createClient }] = [await import("ioredis"), await import("redis")];
+    const clients = [
+      new Redis(redis.port, "127.0.0.1"),
+      await createClient({ url: redis.url }).connect(),
+    ] as const;
+    const start = (client: typeof clients[number]) =>
+      sessionServer({ store: new RedisSessionStore(client) }, undefined, {
+        replay: { store: new RedisReplayStore(client) },
+      });
+    const servers = clients.map(start);
+    const get = (fetch: typeof servers[0]["fetch"]) =>
+      direct({ fetch }).sealedChannel(publicKeyClient(SERVER.publicKey)).build().get("/").send();
+    for (let [round, count] = [0, 0]; round < 2; round++, count++) {
+      assertEquals(await get((request) => servers[count++ % 2]!.fetch(request)), "visitor");
+    }
+    await clients[0].call("CONFIG", ["SET", "save", "3600 1"]);
+    for (const server of clients.map(start)) {
+      await assertRejects(() => get(server.fetch), Error, "503");
+      assertMatch(server.errors[0]!.message, /writes to disk/);
     }
     await Promise.all([clients[0].quit(), clients[1].close()]);
   },

@@ -1,7 +1,14 @@
 // The channel's header in each direction: a prefix that shows, then the sealed head. See docs/format.md.
 
 import { openBlob, sealBlob } from "../../../veil/blob.ts";
-import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url, utf8 } from "../../../veil/bytes.ts";
+import {
+  type Bytes,
+  concat,
+  fromBase64Url,
+  NO_BYTES,
+  toBase64Url,
+  utf8,
+} from "../../../veil/bytes.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.ts";
 import { formatHead, type Head } from "./head.ts";
 import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
@@ -9,7 +16,8 @@ import { fromLatin1, latin1 } from "./latin1.ts";
 import { allot } from "./slab.ts";
 
 const VERSION = 1;
-const SHARED_KEY_MODE = 0;
+/** What a request is under: a shared key or a session's. Or it is no request, but a hello. */
+export const Mode = { SharedKey: 0, Session: 1, Hello: 2 } as const;
 const TIME_AT = 2;
 const TIME_LENGTH = 8;
 const SALT_AT = TIME_AT + TIME_LENGTH;
@@ -29,6 +37,7 @@ export interface Visible {
 /** A request's header, of which nothing is known to be authentic yet. */
 export interface RequestEnvelope {
   sentAt: number;
+  /** In a session, its ticket. */
   caller: Uint8Array;
   /** The head's text, with the keys, if this key sealed it for this method and path. */
   open(key: Uint8Array, visible: Visible): { keys: ExchangeKeys; head: string } | undefined;
@@ -36,25 +45,27 @@ export interface RequestEnvelope {
 
 export function sealRequest(
   key: Uint8Array,
-  visible: Visible & { caller: Uint8Array; sentAt: number },
+  visible: Visible & { caller: Uint8Array; sentAt: number; mode: number },
   head: Head,
 ): { keys: ExchangeKeys; header: string } {
   const { caller, method, path } = visible;
   const prefix = allot(CALLER_AT + caller.length);
   const salt = crypto.getRandomValues(prefix.subarray(SALT_AT, SALT_AT + RANDOM_LENGTH));
   prefix[0] = VERSION;
-  prefix[1] = SHARED_KEY_MODE;
+  prefix[1] = visible.mode;
   prefix.set(timeBytes(visible.sentAt), TIME_AT);
-
   prefix[CALLER_AT - 1] = caller.length;
   prefix.set(caller, CALLER_AT);
   const keys = new ExchangeKeys(key, salt);
   return { keys, header: sealHead(keys.request, prefix, `${method} ${path}`, head) };
 }
 
-export function readRequest(header: string): RequestEnvelope | undefined {
+export function readRequest(
+  header: string,
+  mode: number = Mode.SharedKey,
+): RequestEnvelope | undefined {
   const bytes = fromBase64Url(header);
-  if (bytes?.[0] !== VERSION || bytes[1] !== SHARED_KEY_MODE) return undefined;
+  if (bytes?.[0] !== VERSION || bytes[1] !== mode) return undefined;
   const end = CALLER_AT + (bytes[CALLER_AT - 1] ?? 0);
   if (bytes.length < end + TAG_LENGTH) return undefined;
   return {
@@ -66,6 +77,16 @@ export function readRequest(header: string): RequestEnvelope | undefined {
       return head === undefined ? undefined : { keys, head };
     },
   };
+}
+
+export function formatHello(hello: Uint8Array): string {
+  return toBase64Url(concat([Uint8Array.of(VERSION, Mode.Hello), hello]));
+}
+
+export function readHello(header: string): Bytes | undefined {
+  // The two bytes show in the first three characters, so other requests are not decoded twice.
+  const bytes = header.startsWith("AQI") ? fromBase64Url(header) : undefined;
+  return bytes?.subarray(2);
 }
 
 /** Gives the header, and the key of the reply's frames. */
@@ -128,12 +149,12 @@ function dataOf(prefix: Uint8Array, visible: string): Uint8Array {
   return data;
 }
 
-function timeBytes(time: number): Uint8Array {
+export function timeBytes(time: number): Uint8Array {
   const bytes = allot(TIME_LENGTH);
   new DataView(bytes.buffer).setBigUint64(bytes.byteOffset, BigInt(Math.max(0, Math.floor(time))));
   return bytes;
 }
 
-function readTime({ buffer, byteOffset }: Uint8Array, start: number): number {
+export function readTime({ buffer, byteOffset }: Uint8Array, start: number): number {
   return Number(new DataView(buffer).getBigUint64(byteOffset + start));
 }

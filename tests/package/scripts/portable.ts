@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import process from "node:process";
 import { Readable } from "node:stream";
 import { z } from "zod";
+import * as keys from "../../../public_key/mod.ts";
 import * as zero from "../../../mod.ts";
 import * as bincode from "../../../veil/bincode/mod.ts";
 
@@ -118,6 +119,19 @@ const response = await zero.sealedFetch(pumpKey, { caller: "é" })(`${base}/seal
   body: long,
 });
 assert.equal(await response.text(), long);
+
+const [ours, theirs] = [await keys.generateKeyPair(), await keys.generateKeyPair()];
+const guarded = new zero.Server().use(zero.sealedChannel(keys.publicKeyServer(ours.secretKey)))
+  .use(({ provided }) => reply.text(provided.caller!));
+const inSession = zero.sealedFetch(
+  keys.publicKeyClient(ours.publicKey, { secretKey: theirs.secretKey }),
+  { fetch: guarded.fetch },
+);
+assert.equal(
+  await (await inSession("http://localhost/")).text(),
+  keys.fingerprint(theirs.publicKey),
+);
+assert.equal(await keys.openWith(await keys.sealFor(long, ours.publicKey), ours.secretKey), long);
 
 assert.throws(() => server.serveManaged({ port: 0 }), /needs Deno/);
 await assert.rejects(zero.getLocation(), /needs Deno/);

@@ -1,3 +1,4 @@
+import * as age from "../../../public_key/mod.ts";
 import { openStream, sealStream } from "../../../veil/mod.ts";
 
 function* source() {
@@ -13,10 +14,14 @@ function inUse() {
   return heapUsed + external;
 }
 
+const pair = Deno.args[0] === "age" ? await age.generateKeyPair() : undefined;
+const [sealing, opening] = pair
+  ? [age.sealStreamFor(pair.publicKey), age.openStreamWith(pair.secretKey)]
+  : [sealStream("key"), openStream("key")];
 const before = inUse();
 let [bytes, held] = [0, 0];
-const sealed = ReadableStream.from(source()).pipeThrough(sealStream("key"));
-for await (const chunk of sealed.pipeThrough(openStream("key"))) {
+const sealed = ReadableStream.from(source()).pipeThrough(sealing);
+for await (const chunk of sealed.pipeThrough(opening)) {
   bytes += chunk.length;
   if (bytes % 2 ** 25 === 0) held = Math.max(held, inUse() - before);
 }

@@ -1,0 +1,127 @@
+// Values and streams for a public key. They are age files, which `age-encryption` writes and reads.
+
+import { limited, type Pull, pulled, pullFrom, readAll } from "../internal/streams.ts";
+import { assertSchema, type Schema } from "../schema/standard.ts";
+import { assertBytes, type Bytes } from "../veil/bytes.ts";
+import { SerializationError } from "../veil/error.ts";
+import { assertOptions } from "../veil/options.ts";
+import { readValue } from "../veil/seal.ts";
+import { encodeValue } from "../veil/values.ts";
+import { unarmored } from "./armor.ts";
+import { parseKeys } from "./keys.ts";
+
+type Transform = TransformStream<Uint8Array, Uint8Array<ArrayBuffer>>;
+
+const PIECE_LENGTH = 64 * 1024;
+/** Room for a thousand post-quantum recipients. The library would read a header of any length. */
+const MAX_HEADER = 2 * 1024 * 1024;
+
+/** Seals a value that only the holder of a recipient's secret key can open. It does not say who wrote it. */
+export async function sealFor(
+  value: unknown,
+  recipients: string | readonly string[],
+): Promise<Uint8Array<ArrayBuffer>> {
+  return await pipeWhole(encodeValue(value, undefined).bytes, sealStreamFor(recipients));
+}
+
+/** Opens what {@linkcode sealFor} sealed. Of an array of secret keys, any may open it. */
+export async function openWith<T = unknown>(
+  blob: Uint8Array,
+  secretKey: string | readonly string[],
+  options?: { schema?: Schema<unknown, T> },
+): Promise<T> {
+  assertOptions(options, "schema");
+  assertSchema(options?.schema);
+  assertBytes(blob, "blob");
+  return readValue(await pipeWhole(blob, openStreamWith(secretKey)), options?.schema, undefined);
+}
+
+/** Seals data of any size into an age file, in constant memory. Pipe bytes through it. */
+export function sealStreamFor(
+  recipients: string | readonly string[],
+): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  const keys = parseKeys(recipients, "public");
+  if (new Set(keys.map((key) => key.isPostQuantum)).size > 1) {
+    throw new TypeError(
+      "Cannot use the public keys: beside a classical one, a post-quantum one would protect nothing",
+    );
+  }
+  return transforming(
+    async (source) => {
+      const encrypter = new (await import("age-encryption")).Encrypter();
+      for (const { text } of keys) encrypter.addRecipient(text);
+      return await encrypter.encrypt(pulled(source, () => {}));
+    },
+    (error) =>
+      new SerializationError("encode", "Cannot seal: a public key is not valid", { cause: error }),
+  );
+}
+
+/**
+ * Opens an age file, armoured or not. Every byte that it gives is authentic, but only the stream's
+ * end shows that none is missing: discard the output if the stream fails.
+ */
+export function openStreamWith(
+  secretKey: string | readonly string[],
+): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  const keys = parseKeys(secretKey, "secret");
+  return transforming(async (source) => {
+    const decrypter = new (await import("age-encryption")).Decrypter();
+    for (const { text } of keys) decrypter.addIdentity(text);
+    const first = [await source()];
+    const whole: Pull = () => first.length > 0 ? Promise.resolve(first.pop()) : source();
+    const next = /[-\s]/.test(String.fromCharCode(first[0]?.[0] ?? 0)) ? unarmored(whole) : whole;
+    let room = MAX_HEADER;
+    const opened = await decrypter.decrypt(pulled(async () => {
+      const chunk = await next();
+      room -= chunk?.length ?? 0;
+      if (room < 0) throw new SyntaxError("its header is too long");
+      return chunk;
+    }, () => {}));
+    room = Infinity;
+    return opened;
+  }, (error) => new SerializationError("cipher", `Cannot open the age file: ${reasonOf(error)}`));
+}
+
+/** The library's own messages may quote the file, which may be someone's plaintext. */
+function reasonOf(error: unknown): string {
+  if (error instanceof SyntaxError && error.message.startsWith("its ")) return error.message;
+  if (String(error).includes("no identity matched")) return "it was not sealed for this secret key";
+  return "it was cut or altered, or is no age file";
+}
+
+/** A transform from the library's function of one stream to another. A failure of the input stays as it is. */
+function transforming(
+  start: (source: Pull) => Promise<ReadableStream<Uint8Array>>,
+  explain: (error: unknown) => Error,
+): Transform {
+  const { readable, writable } = new TransformStream<Uint8Array, Bytes>();
+  const input = readable.getReader();
+  const pieces = limited(pullFrom(input), PIECE_LENGTH);
+  let failure: { error: unknown } | undefined;
+  const source: Pull = () =>
+    pieces().catch((error) => {
+      failure = { error };
+      throw error;
+    });
+  let output: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  async function next(): Promise<Bytes | undefined> {
+    try {
+      output ??= (await start(source)).getReader();
+      return (await output.read()).value as Bytes | undefined;
+    } catch (cause) {
+      const error = failure ? failure.error : explain(cause);
+      input.cancel(error).catch(() => {});
+      throw error;
+    }
+  }
+  return {
+    writable,
+    readable: pulled(next, (reason) => Promise.all([input.cancel(reason), output?.cancel(reason)])),
+  };
+}
+
+async function pipeWhole(bytes: Uint8Array, transform: Transform): Promise<Bytes> {
+  const output = new Blob([bytes as Bytes]).stream().pipeThrough(transform);
+  return (await readAll(pullFrom(output.getReader()), Infinity))!;
+}

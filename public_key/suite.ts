@@ -1,0 +1,38 @@
+// HPKE (RFC 9180) with MLKEM768-X25519, HKDF-SHA256 and ChaCha20-Poly1305.
+
+import { AEAD_ChaCha20Poly1305, CipherSuite, KDF_HKDF_SHA256, KEM_MLKEM768_X25519 } from "hpke";
+
+let chosen: Promise<CipherSuite> | undefined;
+
+/** The runtime's own algorithms if it has them all, and else noble's, which are loaded only then. */
+export function cipherSuite(): Promise<CipherSuite> {
+  return chosen ??= nativeSuite().catch(nobleSuite).catch((error) => {
+    // A page may have failed to load them, and can try again.
+    chosen = undefined;
+    throw error;
+  });
+}
+
+async function nativeSuite(): Promise<CipherSuite> {
+  const suite: CipherSuite = new CipherSuite(
+    KEM_MLKEM768_X25519,
+    KDF_HKDF_SHA256,
+    AEAD_ChaCha20Poly1305,
+  );
+  const { publicKey } = await suite.GenerateKeyPair();
+  await suite.DeserializePrivateKey(new Uint8Array(32));
+  await suite.Seal(
+    await suite.DeserializePublicKey(await suite.SerializePublicKey(publicKey)),
+    new Uint8Array(),
+  );
+  return suite;
+}
+
+export async function nobleSuite(): Promise<CipherSuite> {
+  const noble = await import("@panva/hpke-noble");
+  return new CipherSuite(
+    noble.KEM_MLKEM768_X25519,
+    noble.KDF_HKDF_SHA256,
+    noble.AEAD_ChaCha20Poly1305,
+  );
+}
