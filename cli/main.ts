@@ -2,21 +2,25 @@ import { call } from "./commands/call.ts";
 import { open, seal } from "./commands/files.ts";
 import { keygen } from "./commands/keygen.ts";
 import { locate } from "./commands/locate.ts";
+import { proxy } from "./commands/proxy.ts";
 import { token } from "./commands/token.ts";
 import { type Command, Misuse } from "./command.ts";
+import { tunnel } from "./commands/tunnel.ts";
 import { print, tell } from "./terminal.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ keygen, seal, open, token, call, locate }),
+  Object.entries({ keygen, seal, open, token, call, proxy, tunnel, locate }),
 );
 
 const HELP = `Usage: toolkit-zero COMMAND [options]
 
 Commands:
-  keygen            Make a key
+  keygen            Make a key, or a key pair
   seal, open        Seal or open a file of any size
   token seal|open   Turn JSON into a token, or back
   call              Call a sealed route
+  proxy             Seal a service that is written in any language
+  tunnel            Let a plain client call a sealed server
   locate            Ask the browser where this machine is
 
 The key comes from TOOLKIT_ZERO_KEY or --key-file.

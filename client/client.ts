@@ -1,7 +1,6 @@
-import { typeName } from "../schema/type_name.ts";
-import { type ClientSettings, defaultSettings } from "./call/call.ts";
+import { type ClientSettings, settingsOf, startCall } from "./call/call.ts";
+import { FullCallBuilder } from "./call/full_call_builder.ts";
 import type { Contract, ContractOf, Found, Known, Needed } from "./types/inference.ts";
-import { CallBuilder } from "./call/call_builder.ts";
 import type { RequestBuilder } from "./request.ts";
 import type { Target } from "./target.ts";
 
@@ -18,9 +17,6 @@ export type BuilderFor<One, Verb> = RequestBuilder<
   Needed<One>
 >;
 
-/** A `ClientBuilder` hands its settings over by the target that it gives to the constructor. */
-export const SETTINGS: unique symbol = Symbol("settings");
-
 /**
  * Calls a server. With `new Client<typeof server>(target)`, paths, parameters, bodies, queries
  * and results are checked against the server's routes. With no type it calls any API.
@@ -30,7 +26,7 @@ export class Client<Server = unknown> {
 
   /** Creates a client with the default settings; `ClientBuilder` makes others. */
   constructor(target: Target) {
-    this.#settings = Object(target)[SETTINGS] ?? defaultSettings(target);
+    this.#settings = settingsOf(target);
   }
 
   // The methods infer the server from `this`. If they named `Server`, the checker would copy
@@ -93,19 +89,6 @@ export class Client<Server = unknown> {
   }
 
   #start(method: string, path: unknown): never {
-    if (typeof path !== "string") {
-      throw new TypeError(`Cannot use the path: expected a string, got ${typeName(path)}`);
-    }
-    return new CallBuilder({
-      settings: this.#settings,
-      method,
-      path,
-      params: undefined,
-      body: undefined,
-      query: undefined,
-      idempotencyKey: undefined,
-      signal: undefined,
-      onProgress: undefined,
-    }) as never;
+    return new FullCallBuilder(startCall(this.#settings, method, path)) as never;
   }
 }

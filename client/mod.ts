@@ -25,6 +25,7 @@ export { sealedFetch, type SealedFetchOptions } from "./sealed_fetch.ts";
 export { Client } from "./client.ts";
 export { ClientError, type ClientErrorKind } from "./error.ts";
 export type { RequestBuilder } from "./request.ts";
+export type { SettingsBuilder } from "./settings_builder.ts";
 export type { Download } from "./streams/download.ts";
 export type { RawEvent } from "./streams/events.ts";
 export { Target } from "./target.ts";

@@ -72,7 +72,7 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   ): Promise<NoInfer<T>>;
   /** Like `send`, but blocks this thread until the reply has come. */
   sendSync<T = Takes["result"]>(
-    this: Ready<Missing>,
+    this: Ready<Missing> & (Takes extends { blocking: infer Reason } ? Reason : unknown),
     schema?: Schema<unknown, T>,
   ): NoInfer<T>;
   /** Like `send`, but gives `{ ok, status, value }` for any status. Checking `status` narrows `value`. */

@@ -71,4 +71,10 @@ jobs:
           deno-version: v2.x
       - name: Check that the tag names this version
         run: test "$GITHUB_REF_NAME" = "v$(jq -r .version deno.json)"
+      # It fails if the stand-ins for @std are in use.
+      - run: deno task pack --release
+      - uses: actions/upload-artifact@v4
+        with:
+          name: npm-tarball
+          path: "*.tgz"
       - run: deno publish

@@ -1,5 +1,6 @@
 // What the builders gather.
 
+import { typeName } from "../../schema/type_name.ts";
 import type { Codec } from "../../veil/codec.ts";
 import type { BigintForm } from "../../veil/json/write.ts";
 import type { Keyring } from "../../veil/key.ts";
@@ -82,6 +83,30 @@ export function defaultSettings(target: Target): ClientSettings {
     channel: undefined,
     fetch: undefined,
     serverTime: new ServerTime(),
+  };
+}
+
+/** A `ClientBuilder` hands its settings over by the target that it gives to the constructor. */
+export const SETTINGS: unique symbol = Symbol("settings");
+
+export function settingsOf(target: Target): ClientSettings {
+  return Object(target)[SETTINGS] ?? defaultSettings(target);
+}
+
+export function startCall(settings: ClientSettings, method: string, path: unknown): Call {
+  if (typeof path !== "string") {
+    throw new TypeError(`Cannot use the path: expected a string, got ${typeName(path)}`);
+  }
+  return {
+    settings,
+    method,
+    path,
+    params: undefined,
+    body: undefined,
+    query: undefined,
+    idempotencyKey: undefined,
+    signal: undefined,
+    onProgress: undefined,
   };
 }
 

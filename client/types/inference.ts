@@ -17,6 +17,7 @@ export interface Contract {
   form?: unknown;
   body?: unknown;
   replies?: unknown;
+  blocking?: unknown;
 }
 
 /**

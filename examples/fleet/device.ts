@@ -1,16 +1,22 @@
-// What runs on a device. It holds its own key, and no other.
+// What runs on a device. It makes its own key pair, whose secret half never leaves it.
 
 import { ClientBuilder, ClientError, type Target } from "@toolkit-zero/core/client";
+import { generateKeyPair, publicKeyClient } from "@toolkit-zero/core/public-key";
 import type { Fleet } from "./service.ts";
 
 export async function runDevice(
   target: Target,
-  name: string,
-  key: string,
+  serverKey: string,
+  code: string,
   log: (text: string) => void,
 ): Promise<void> {
-  const client = new ClientBuilder<Fleet>(target).sealedChannel(key, { caller: name }).retry(10)
-    .build();
+  // A real device stores this, and enrols only at its first start.
+  const { secretKey } = await generateKeyPair();
+  const builder = new ClientBuilder<Fleet>(target).retry(10);
+  // Each publicKeyServer has sessions of its own, so each gets a client.
+  const connect = () => builder.sealedChannel(publicKeyClient(serverKey, { secretKey })).build();
+  await connect().post("/enrol").json({ code }).idempotencyKey().send();
+  const client = connect();
 
   // With its key, a reading is retried on a bad link and still stored once.
   async function report(): Promise<void> {

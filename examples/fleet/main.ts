@@ -1,31 +1,37 @@
 // A server, two devices and an operator in one process. Run it with `deno task demo:fleet`.
 
 import { EventEmitter, on } from "node:events";
-import { callerKey, ClientBuilder, generateKey, Target } from "@toolkit-zero/core";
+import { ClientBuilder, Target } from "@toolkit-zero/core";
+import { fingerprint, generateKeyPair, publicKeyClient } from "@toolkit-zero/core/public-key";
 import { runDevice } from "./device.ts";
 import { createFleet, type Fleet } from "./service.ts";
 
-const [master, operatorKey] = [generateKey(), generateKey()];
+const [server, operatorPair] = [await generateKeyPair(), await generateKeyPair()];
 // Any file will do for the demo.
 const firmware = Deno.execPath();
-await using running = createFleet(master, operatorKey, firmware).serveManaged({ port: 0 });
+await using running = createFleet(server.secretKey, fingerprint(operatorPair.publicKey), firmware)
+  .serveManaged({ port: 0 });
 const target = Target.Localhost(running.addr.port);
 
 const diary = new EventEmitter();
 const lines = on(diary, "line");
-const devices = ["pump-1", "pump-2"].map((name) =>
-  runDevice(target, name, callerKey(master, name), (text) => {
+const operator = new ClientBuilder<Fleet>(target)
+  .sealedChannel(publicKeyClient(server.publicKey, { secretKey: operatorPair.secretKey })).retry(5)
+  .build();
+const devices = ["pump-1", "pump-2"].map(async (name) => {
+  // An installer types this code into the device.
+  const { code } = await operator.post("/operator/devices/:name").params({ name }).idempotencyKey()
+    .send();
+  await runDevice(target, server.publicKey, code, (text) => {
     console.log(name, text);
     diary.emit("line", text);
-  })
-);
+  });
+});
 
 async function waitFor(words: string): Promise<void> {
   while (!(await lines.next()).value?.[0].includes(words));
 }
 
-const operator = new ClientBuilder<Fleet>(target)
-  .sealedChannel(operatorKey).retry(5).build();
 const order = (action: "report" | "update" | "rest"): Promise<void> =>
   operator.post("/operator/commands").json({ action }).idempotencyKey().send();
 

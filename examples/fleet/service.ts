@@ -3,7 +3,8 @@
 import { serveFile } from "@std/http/file-server";
 import { EventEmitter, once } from "node:events";
 import {
-  callerKey,
+  generateKey,
+  HttpError,
   idempotent,
   reply,
   RouteGroup,
@@ -11,6 +12,7 @@ import {
   Server,
   ServerMechanism,
 } from "@toolkit-zero/core";
+import { publicKeyServer } from "@toolkit-zero/core/public-key";
 import { z } from "zod";
 
 export type Fleet = ReturnType<typeof createFleet>;
@@ -19,10 +21,11 @@ const Reading = z.object({ pressure: z.number() });
 const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
 
 // The return type is inferred on purpose: it is the list of routes.
-export function createFleet(masterKey: string, operatorKey: string, firmwarePath: string) {
+export function createFleet(secretKey: string, operatorFingerprint: string, firmwarePath: string) {
   const readings: { device: string; pressure: number }[] = [];
   const commands: ({ id: number } & z.infer<typeof Command>)[] = [];
-  const revoked = new Set<string>();
+  /** Devices' names, by one-time code and by the fingerprint of their keys. */
+  const [invited, enrolled] = [new Map<string, string>(), new Map<string, string>()];
   const news = new EventEmitter().setMaxListeners(0);
 
   async function* commandsAfter(lastId: number, signal: AbortSignal) {
@@ -36,8 +39,24 @@ export function createFleet(masterKey: string, operatorKey: string, firmwarePath
     }
   }
 
+  // Anyone may call this. The session proves the caller's key, and the code says which device it is.
+  const enrol = ServerMechanism.post("/enrol").use(sealedChannel(publicKeyServer(secretKey)))
+    .json(z.object({ code: z.string() })).onconnect(({ code }, { provided }) => {
+      const name = invited.get(code);
+      if (name === undefined || provided.caller === undefined) {
+        throw new HttpError(403, "The code is not valid");
+      }
+      invited.delete(code);
+      enrolled.set(provided.caller, name);
+      return reply.status(204);
+    });
+
   const devices = new RouteGroup("/")
-    .use(sealedChannel((name) => revoked.has(name) ? undefined : callerKey(masterKey, name)))
+    .use(
+      sealedChannel(publicKeyServer(secretKey, {
+        callers: (fingerprint) => enrolled.get(fingerprint),
+      })),
+    )
     .mechanism(
       ServerMechanism.post("/readings").json(Reading).onconnect((reading, { provided }) => {
         readings.push({ device: provided.caller, ...reading });
@@ -57,7 +76,16 @@ export function createFleet(masterKey: string, operatorKey: string, firmwarePath
     );
 
   const operator = new RouteGroup("/operator")
-    .use(sealedChannel(operatorKey))
+    .use(sealedChannel(publicKeyServer(secretKey, {
+      callers: (fingerprint) => fingerprint === operatorFingerprint ? "operator" : undefined,
+    })))
+    .mechanism(
+      ServerMechanism.post("/devices/:name").onconnect(({ params }) => {
+        const code = generateKey();
+        invited.set(code, params.name);
+        return reply.json({ code });
+      }),
+    )
     .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(readings)))
     .mechanism(
       ServerMechanism.post("/commands").json(Command).onconnect((command) => {
@@ -68,10 +96,12 @@ export function createFleet(masterKey: string, operatorKey: string, firmwarePath
     )
     .mechanism(
       ServerMechanism.delete("/devices/:name").onconnect(({ params }) => {
-        revoked.add(params.name);
+        for (const [fingerprint, name] of enrolled) {
+          if (name === params.name) enrolled.delete(fingerprint);
+        }
         return reply.status(204);
       }),
     );
 
-  return new Server().use(idempotent()).mechanism(devices).mechanism(operator);
+  return new Server().use(idempotent()).mechanism(enrol).mechanism(devices).mechanism(operator);
 }

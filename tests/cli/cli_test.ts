@@ -21,7 +21,9 @@ import { shellTest, workspace } from "../support/shell.ts";
 
 shellTest("help has examples, and misuse is told from failure", async () => {
   await using it = await workspace();
-  for (const command of ["", "keygen", "seal", "open", "token", "call", "locate"]) {
+  for (
+    const command of ["", "keygen", "seal", "open", "token", "call", "proxy", "tunnel", "locate"]
+  ) {
     assertMatch(await it.ok(`ALLOW= tz ${command} --help`), /^Usage: [^]*Examples:/);
   }
   await it.fails("tz", 2, /Expected a command/);

@@ -1,10 +1,11 @@
 // The type checker runs these tests: each `@ts-expect-error` and each `expectType` must hold.
 
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertThrows } from "@std/assert";
 import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
+import { ClientBuilder as WebBuilder } from "../../client/web.ts";
 import { type Middleware, reply, RouteGroup, Server, ServerMechanism } from "../../server/mod.ts";
 import { KEY } from "../support/data.ts";
 
@@ -122,3 +123,18 @@ export function refusals() {
     .mechanism(ServerMechanism.get("/new").onconnect(() => reply()));
   new Client<typeof grown>(Target.Localhost(1)).get("/new").send();
 }
+
+Deno.test("the client for pages has the same types, less sendSync and sealed values", async () => {
+  const page = new WebBuilder<typeof server>(Target.Localhost(1)).fetch(server.fetch).retry(1)
+    .build();
+  const pages: number[] = await page.get("/maybe/:x?").query({ page: 2 }).send();
+  assertEquals(pages, [2]);
+  // @ts-expect-error: a page is a number.
+  page.get("/search").query({ page: "2" });
+  // @ts-expect-error: no such path.
+  page.get("/none");
+  // @ts-expect-error: a page cannot block.
+  assertThrows(() => page.get("/health").sendSync(), TypeError);
+  // @ts-expect-error: it has no sealed values.
+  assertThrows(() => page.post("/sealed").encryption({ at }, KEY), TypeError);
+});

@@ -3,6 +3,8 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { cpSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
+import { dirname } from "node:path";
+import { freePort } from "../support/http.ts";
 import { POSITION, postAnswer } from "../support/location.ts";
 import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
 import {
@@ -70,7 +72,7 @@ systemTest(
     for (const file of Object.keys(manifest)) {
       assertMatch(
         file,
-        /^\/((schema|veil|internal|server|client|location|cli)\/.*\.ts|mod\.ts|socket\.ts|deno\.json|README\.md|LICENSE)$/,
+        /^\/((schema|veil|internal|server|client|public_key|location|cli)\/.*\.ts|mod\.ts|socket\.ts|deno\.json|README\.md|LICENSE)$/,
       );
     }
     assertMatch(
@@ -83,14 +85,88 @@ systemTest(
 );
 
 const git = findProgram("git", "git.exe");
+const cloneTest = testsNeeding(
+  "git, bash, npm and Bun",
+  findProgram("bash") && findProgram("npm") && findProgram("bun") && git,
+);
 
-testsNeeding("git", git)("the package works from a clone, as the README describes it", async () => {
-  await using folder = await tempFolder();
-  await using registry = startRegistry(folder.path);
-  const cloned = await run(git!, ["clone", "-q", ROOT.href, "toolkit-zero"], { cwd: folder.path });
-  assertEquals(cloned.code, 0, cloned.stderr);
-  const links = /`(\{ "links": .*? \})`/.exec(await Deno.readTextFile(pathOf("README.md")))![1]!;
-  await Deno.mkdir(`${folder.path}/app`);
-  await Deno.writeTextFile(`${folder.path}/app/deno.json`, links);
-  await useFrom(`${folder.path}/app`, registry.url);
+const blocksOf = (page: string, language: string) =>
+  Array.from(
+    Deno.readTextFileSync(pathOf(page)).matchAll(
+      new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``, "g"),
+    ),
+    ([, code]) => code!,
+  );
+
+/** An empty project beside a clone, in which the README's lines with these words have been run. */
+async function projectAfter(words: string, env: Record<string, string> = {}) {
+  const folder = await tempFolder();
+  const cwd = `${folder.path}/app`;
+  await Deno.mkdir(cwd);
+  await run(git!, ["clone", "-q", ROOT.href, "toolkit-zero"], { cwd: folder.path });
+  const options = {
+    cwd,
+    env: { PATH: `${dirname(Deno.execPath())}:${Deno.env.get("PATH")}`, ...env },
+  };
+  const sh = (script: string) => run("bash", ["-ec", script], options);
+  async function ok(script: string) {
+    const { code, stdout, stderr } = await sh(script);
+    assertEquals(code, 0, `${script}\n${stdout}\n${stderr}`);
+    return stdout;
+  }
+  await ok(blocksOf("README.md", "sh").find((block) => block.includes(words))!);
+  return {
+    ...folder,
+    cwd,
+    sh,
+    ok,
+    write: (name: string, text: string) => Deno.writeTextFile(`${cwd}/${name}`, text),
+  };
+}
+
+cloneTest("the package works from a clone with no JSR, as the README describes it", async () => {
+  const nowhere = "http://127.0.0.1:9/";
+  await using project = await projectAfter('"links"', { JSR_URL: nowhere });
+  await useFrom(project.cwd, nowhere);
 });
+
+cloneTest(
+  "the tarball works on Node and Bun, in Vite and under tsc, as the README describes it",
+  async () => {
+    await using it = await projectAfter("npm i");
+    const { builtWith } = JSON.parse(
+      await Deno.readTextFile(`${it.cwd}/node_modules/@toolkit-zero/core/package.json`),
+    );
+    const release = await it.sh("cd ../toolkit-zero; deno task pack --release");
+    assertEquals(release.code === 0, builtWith["@std/http"] !== "stand-in");
+
+    await it.ok("npm i typescript@5 vite@7 srvx");
+    const example = blocksOf("README.md", "ts")[0]!;
+    const tsc = "npx tsc --strict --module nodenext --target es2022 --skipLibCheck";
+    await it.write("first.mts", example);
+    assertEquals(await it.ok(`${tsc} first.mts; node first.mjs; bun first.mts`), "pump-7\npump-7");
+    await it.write("wrong.mts", example.replace("bar: 2.5", 'bar: "2.5"'));
+    assertMatch(
+      (await it.sh(`${tsc} wrong.mts`)).stdout,
+      /^wrong.mts.*'string' is not assignable to type 'number'/,
+    );
+
+    await it.write(
+      "index.html",
+      `<script type="module">
+    import { ClientBuilder, Target } from "@toolkit-zero/core/client/web";
+    import { publicKeyClient } from "@toolkit-zero/core/public-key";
+    new ClientBuilder(Target.Remote("/api")).sealedChannel(publicKeyClient(location.hash)).build().get("/").send();
+  </script>`,
+    );
+    assertMatch(await it.ok("npx vite build 2>&1"), /^(?![^]*externalized)[^]*built in/);
+
+    const serving = blocksOf("docs/deployment.md", "js").find((block) => block.includes("srvx"))!;
+    const script = await Deno.readTextFile(pathOf("tests/system/scripts/on_node.js"));
+    await it.write(
+      "serve.mjs",
+      script.replace("// The manual's lines go here.", serving.replace("8080", String(freePort()))),
+    );
+    assertMatch(await it.ok("node serve.mjs"), /all passed$/);
+  },
+);

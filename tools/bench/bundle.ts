@@ -9,6 +9,10 @@ const PAGES = {
   "plain calls": `${OURS} new Client(Target.Remote("/api")).get("/a").send();`,
   "calls through the channel":
     `${OURS} new ClientBuilder(Target.Remote("/api")).sealedChannel("k").build().get("/a").send();`,
+  "./client/web, through the channel":
+    `import { ClientBuilder, Target } from "${ROOT}client/web.ts"; new ClientBuilder(Target.Remote("/api")).sealedChannel("k").build().get("/a").send();`,
+  "the floor: the channel's cipher and HKDF":
+    'export { chacha20poly1305 } from "@noble/ciphers/chacha.js"; export { hkdf } from "@noble/hashes/hkdf.js"; export { sha256 } from "@noble/hashes/sha2.js";',
   "sealedFetch alone": `${OURS} sealedFetch("k")("/api/a");`,
   "Hono's client": 'import { hc } from "hono/client"; hc("/api").a.$get();',
   "ky": 'import ky from "ky"; ky.get("/api/a").json();',

@@ -1,0 +1,53 @@
+import { sealedFetch } from "../../client/mod.ts";
+import { forward, HttpError, type Middleware } from "../../server/mod.ts";
+import { CLIENT_KEY_FLAGS, CLIENT_KEY_HELP, readClientKey } from "../channel_key.ts";
+import { checking, type Command, parse } from "../command.ts";
+import { KEY_HELP } from "../key.ts";
+import { LISTEN_HELP, parseAddress, SERVE_FLAGS, serveUntilSignal } from "../serve.ts";
+
+export const tunnel: Command = {
+  help: `Usage: toolkit-zero tunnel --to URL --listen [HOST:]PORT
+
+Lets curl or any plain client call a sealed server. Whoever can reach the port calls as you.
+
+Options:
+  --to URL              The sealed server
+${LISTEN_HELP}
+${CLIENT_KEY_HELP}
+${KEY_HELP}
+
+Examples:
+  toolkit-zero tunnel --to https://api.example --listen 9000 --caller pump-7
+  curl http://127.0.0.1:9000/readings`,
+
+  async run(args): Promise<void> {
+    const { flags } = parse(args, { ...SERVE_FLAGS, ...CLIENT_KEY_FLAGS }, 0);
+    const address = parseAddress(flags.listen);
+    const key = await readClientKey(flags);
+    const server = checking(() =>
+      forward(flags.to ?? "", { fetch: sealedFetch(key, { caller: flags.caller }) })
+    );
+    await serveUntilSignal(
+      address,
+      {},
+      [refusingPages(address.hostname), server] as Middleware<never>[],
+    );
+  },
+};
+
+/** A page can send requests here, directly or through a name of its own that it points at this address. */
+function refusingPages(hostname: string): Middleware {
+  return ({ request: { headers } }, next) => {
+    const host = headers.get("host")?.toLowerCase() ?? "";
+    const name = host.replace(/:\d+$/, "");
+    const isOwnHost = /^(?:localhost|[\d.]+|\[[\da-f:.]+\])$/.test(name) ||
+      name === hostname.toLowerCase();
+    const isOwnOrigin = (headers.get("origin") ?? `http://${host}`) === `http://${host}` &&
+      /^(?:none|same-origin)$/.test(headers.get("sec-fetch-site") ?? "none");
+    if (isOwnHost && isOwnOrigin) return next();
+    throw new HttpError(
+      403,
+      `The tunnel refuses a request with a foreign ${isOwnHost ? "Origin" : "Host"}`,
+    );
+  };
+}

@@ -1,0 +1,80 @@
+// What `proxy` and `tunnel` share: an address, one line for each request, and a stop at a signal.
+
+import {
+  type Address,
+  type Context,
+  type Middleware,
+  Server,
+  type ServerOptions,
+} from "../server/mod.ts";
+import type { RequestContext } from "../server/request/request_context.ts";
+import { checking, failedOn, Misuse } from "./command.ts";
+import { tell } from "./terminal.ts";
+
+export const SERVE_FLAGS = { to: { type: "string" }, listen: { type: "string" } } as const;
+
+export const LISTEN_HELP =
+  "  --listen [HOST:]PORT  Where to listen. The host is 127.0.0.1 by default";
+
+export function parseAddress(text = ""): Required<Pick<Address, "hostname" | "port">> {
+  const [, bracketed, host, port] = /^(?:\[(.+)\]:|([^:]+):)?(\d{1,5})$/.exec(text) ?? [];
+  if (!(Number(port) <= 65535)) {
+    throw new Misuse("--listen takes a port, such as 8443 or 0.0.0.0:8443");
+  }
+  return { hostname: bracketed ?? host ?? "127.0.0.1", port: Number(port) };
+}
+
+export async function serveUntilSignal(
+  address: Address,
+  options: ServerOptions,
+  chain: Middleware<never>[],
+): Promise<void> {
+  const note = (context: Context, text: string): unknown =>
+    Object.assign(context, { [NOTE]: text });
+  const server = checking(() =>
+    new Server({
+      ...options,
+      // The service has limits of its own, and no body is held here.
+      bodyLimit: Number.MAX_SAFE_INTEGER,
+      onError: (error, context) => note(context, Object(error).message),
+      onRefused: (_reason, context, detail) => note(context, detail),
+    })
+  ).use(logging);
+  for (const middleware of chain) server.use(middleware);
+
+  let running;
+  try {
+    running = server.serveManaged(address);
+  } catch (error) {
+    throw failedOn(`listen on port ${address.port}`, error);
+  }
+  const { promise, resolve } = Promise.withResolvers<void>();
+  const signals = Deno.build.os === "windows"
+    ? ["SIGINT"] as const
+    : ["SIGINT", "SIGTERM"] as const;
+  for (const signal of signals) Deno.addSignalListener(signal, resolve);
+  tell(`Listening on ${running.addr.hostname}:${running.addr.port}`);
+  await promise;
+  // A second signal ends the process at once.
+  for (const signal of signals) Deno.removeSignalListener(signal, resolve);
+  await running.stop({ timeout: 5000 });
+}
+
+const NOTE = Symbol("note");
+
+/** It shows no query, header or body. */
+const logging: Middleware = async (context, next) => {
+  const [{ method }, start] = [(context as RequestContext).inbound.source, performance.now()];
+  const response = await next();
+  const { caller } = Object(context.provided);
+  const words = [
+    method,
+    context.path,
+    response.status,
+    caller && JSON.stringify(caller),
+    `${Math.round(performance.now() - start)} ms`,
+    Object(context)[NOTE],
+  ];
+  tell(words.filter(Boolean).join(" ").replaceAll("\n", " "));
+  return response;
+};

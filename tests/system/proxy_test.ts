@@ -1,0 +1,192 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { callerKey, sealedFetch } from "../../mod.ts";
+import { until } from "../support/clock.ts";
+import { KEY, textOf } from "../support/data.ts";
+import { outcome, rawRequest } from "../support/http.ts";
+import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
+import { start, startServer, tempFolder } from "../support/process.ts";
+import { redisTest, startRedis } from "../support/redis.ts";
+import { DEVICE, SERVER } from "../support/sessions.ts";
+
+async function command(name: string, to: number, flags: string[], key = KEY) {
+  const args = [
+    "run",
+    "-A",
+    "cli/mod.ts",
+    name,
+    "--to",
+    `http://127.0.0.1:${to}`,
+    "--listen",
+    "0",
+    ...flags,
+  ];
+  const child = await start(Deno.execPath(), args, /127.0.0.1:(\d+)\n/, {
+    env: { TOOLKIT_ZERO_KEY: key },
+  });
+  return { ...child, port: Number(child.match[1]), url: `http://127.0.0.1:${child.match[1]}` };
+}
+
+const startExpress = () => startServer("tests/system/scripts/express_service.js");
+const peakOf = (pid: number) =>
+  Number(/VmHWM:\s+(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))![1]) * 1024;
+
+systemTest(
+  "a plain client reaches Express through a tunnel and a proxy, and nothing changes meaning",
+  async () => {
+    await using service = await startExpress();
+    await using proxy = await command("proxy", service.port, ["--master"]);
+    await using tunnel = await command(
+      "tunnel",
+      proxy.port,
+      ["--caller", "泵 7"],
+      callerKey(KEY, "泵 7"),
+    );
+    const ask = (path: string, init?: RequestInit) =>
+      fetch(tunnel.url + path, { redirect: "manual", ...init });
+
+    const url = "//other.example/a%2Fb/%C3%A9?secret=1+%26";
+    const headers = { "veil-caller": "admin", "veil_caller": "admin" };
+    assertEquals(await (await ask(url, { method: "POST", body: "é", headers })).json(), {
+      url,
+      length: 2,
+      stated: "2",
+      caller: "%E6%B3%B5%207",
+    });
+    assertMatch(
+      await rawRequest(
+        tunnel.port,
+        "GET /a HTTP/1.1\r\nHost: localhost\r\nX-Hop: 1\r\nConnection: x-hop",
+      ),
+      /^(?![^]*"hop")HTTP\/1.1 200/,
+    );
+    assertEquals(await outcome(ask("/zipped")), `200 ${"é".repeat(999)}`);
+    const [cookies, moved, head] = [
+      await ask("/cookies"),
+      await ask("/moved"),
+      await ask("/tagged", { method: "HEAD" }),
+    ];
+    assertEquals([
+      cookies.status,
+      cookies.headers.getSetCookie().length,
+      moved.headers.get("location"),
+      head.headers.get("content-length"),
+    ], [204, 2, "/zipped", "5"]);
+    await moved.bytes();
+    const cached = `GET /tagged HTTP/1.1\r\nHost: localhost\r\nIf-None-Match: ${
+      head.headers.get("etag")
+    }`;
+    assertMatch(await rawRequest(tunnel.port, cached), /^HTTP\/1.1 304/);
+
+    const feed = (await ask("/feed")).body!.getReader();
+    assertEquals(textOf((await feed.read()).value!), "data: 1\n\n");
+    await feed.cancel();
+    const leaving = new AbortController();
+    const never = ask("/never", { signal: leaving.signal }).catch(() => {});
+    await until(() => service.output().includes("waiting"));
+    leaving.abort();
+    await never;
+    await until(() => /left feed/.test(service.output()) && /left never/.test(service.output()));
+
+    for (
+      const foreign of [
+        "Host: evil.example",
+        "Host: localhost\r\nOrigin: https://evil.example",
+        "Host: localhost\r\nSec-Fetch-Site: cross-site",
+      ]
+    ) {
+      assertMatch(
+        await rawRequest(tunnel.port, `GET /a HTTP/1.1\r\n${foreign}`),
+        /^HTTP\/1.1 403[^]*foreign/,
+      );
+    }
+    await service.stop();
+    const direct = sealedFetch(callerKey(KEY, "a"), { caller: "a" });
+    assertEquals(
+      await outcome(direct(`${proxy.url}/a?secret`)),
+      "502 The service cannot be reached",
+    );
+    for (const child of [tunnel, proxy]) {
+      assertEquals((await child.stop("SIGTERM")).code, 0);
+      assertMatch(child.output(), /^(?![^]*secret)[^]*\nPOST \/\/other\S+ 200 /);
+    }
+  },
+);
+
+testsNeeding("Linux", Deno.build.os === "linux" ? "" : undefined)(
+  "half a gibibyte passes both ways in flat memory",
+  async () => {
+    await using service = await startExpress();
+    await using proxy = await command("proxy", service.port, []);
+    await using tunnel = await command("tunnel", proxy.port, []);
+    const large = await fetch(`${tunnel.url}/large`);
+    assertEquals(
+      (await (await fetch(tunnel.url, { method: "PUT", body: large.body })).json()).length,
+      2 ** 29,
+    );
+    for (const { pid } of [proxy, tunnel]) assert(peakOf(pid) < 300e6, `${peakOf(pid)} bytes`);
+  },
+);
+
+const python = findProgram("python3");
+
+testsNeeding("python3", python)(
+  "before Python's server, callers come from a file that may change",
+  async () => {
+    await using folder = await tempFolder();
+    const callers = `${folder.path}/callers`;
+    await Deno.writeTextFile(`${folder.path}/é b.txt`, "hello");
+    await Deno.writeTextFile(callers, `# Pumps\r\npump 7 ${KEY}\r\n`);
+    await using service = await start(python!, [
+      "-u",
+      "-m",
+      "http.server",
+      "0",
+      "-b",
+      "127.0.0.1",
+      "-d",
+      folder.path,
+    ], /port (\d+) /);
+    await using proxy = await command("proxy", Number(service.match[1]), ["--callers", callers]);
+    await using tunnel = await command("tunnel", proxy.port, ["--caller", "pump 7"]);
+    const get = () => outcome(fetch(`${tunnel.url}/é b.txt`));
+    assertEquals(await get(), "200 hello");
+    assertMatch(await outcome(fetch(tunnel.url, { method: "POST" })), /^501/);
+    await Deno.writeTextFile(callers, "");
+    await until(async () => (await get()).startsWith("502"));
+    await until(() => /403.*has no key/.test(proxy.output()));
+  },
+);
+
+redisTest("two proxies with a key pair share their sessions through Redis", async () => {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(`${folder.path}/server.key`, SERVER.secretKey);
+  await Deno.writeTextFile(`${folder.path}/my.key`, DEVICE.secretKey);
+  await Deno.writeTextFile(`${folder.path}/callers`, `pump ${DEVICE.publicKey}`);
+  await using service = await startExpress();
+  await using redis = await startRedis();
+  const flags = [
+    "--key-file",
+    `${folder.path}/server.key`,
+    "--callers",
+    `${folder.path}/callers`,
+    "--redis",
+    redis.url,
+  ];
+  await using one = await command("proxy", service.port, flags);
+  await using two = await command("proxy", service.port, flags);
+  let count = 0;
+  await using balancer = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    ({ headers }) => fetch([one, two][count++ % 2]!.url, { headers }),
+  );
+  await using tunnel = await command("tunnel", balancer.addr.port, [
+    "--server-key",
+    SERVER.publicKey,
+    "--key-file",
+    `${folder.path}/my.key`,
+  ]);
+  for (let round = 0; round < 2; round++) {
+    assertEquals((await (await fetch(tunnel.url)).json()).caller, "pump");
+  }
+  assertEquals([count, (await one.stop("SIGINT")).code], [3, 0]);
+});
