@@ -1,8 +1,10 @@
+import { equalBytes } from "@noble/ciphers/utils.js";
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { typeName } from "../schema/type_name.ts";
 import { type Bytes, toBase64Url, utf8 } from "./bytes.ts";
 import { borrowKeyring, KEY_LENGTH, type SerializationKey } from "./key.ts";
+import { provenCallers, unproven } from "./proven.ts";
 
 const MAX_CALLER_BYTES = 255;
 
@@ -28,9 +30,16 @@ export function callerKey(master: readonly (string | Uint8Array)[], caller: stri
 /** Derives a key, or an array of keys from an array. */
 export function callerKey(master: SerializationKey, caller: string): string | string[];
 export function callerKey(master: SerializationKey, caller: string): string | string[] {
-  const [label, name] = [utf8("veil caller 1", "label"), callerBytes(caller)];
-  const derive = (key: Uint8Array): string =>
-    toBase64Url(hkdf(sha256, key, label, name, KEY_LENGTH));
-  const keys = borrowKeyring(master);
-  return Array.isArray(master) ? keys.map(derive) : derive(keys[0]);
+  const masters = borrowKeyring(master);
+  let known = provenCallers.get(caller);
+  if (
+    known?.masters.length !== masters.length ||
+    !known.masters.every((one, at) => equalBytes(one, masters[at]!))
+  ) {
+    const [label, name] = [utf8("veil caller 1", "label"), callerBytes(caller)];
+    const keys = masters.map((key) => toBase64Url(hkdf(sha256, key, label, name, KEY_LENGTH)));
+    known = { caller, masters: masters.map((key) => new Uint8Array(key)), keys };
+    for (const key of keys) unproven.set(key, known);
+  }
+  return Array.isArray(master) ? [...known.keys] : known.keys[0]!;
 }

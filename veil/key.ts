@@ -1,6 +1,8 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { typeName } from "../schema/type_name.ts";
 import { isBytes, toBase64Url, utf8 } from "./bytes.ts";
+import { provenKeys, TEXT } from "./proven.ts";
+import { Recent } from "./recent.ts";
 
 /**
  * A string (the cipher key is its SHA-256), 32 raw bytes, or an array of those.
@@ -28,8 +30,7 @@ export const KEY_LENGTH = 32;
 export type Keyring = readonly [Uint8Array, ...Uint8Array[]];
 
 // Hashing costs as much as sealing a small value, and programs use few keys many times.
-const hashedKeys = new Map<string, Uint8Array>();
-const MAX_HASHED_KEYS = 64;
+const hashedKeys = /* @__PURE__ */ new Recent<Uint8Array>(64);
 
 /** What files and shells leave around a key. It is hashed with the key, so it makes another. */
 const FLAWS: [RegExp, string][] = [
@@ -102,13 +103,12 @@ function toCipherKey(key: unknown): Uint8Array {
 }
 
 function hashKey(text: string): Uint8Array {
-  let hashed = hashedKeys.get(text);
+  let hashed = hashedKeys.get(text) ?? provenKeys.get(text);
   if (hashed === undefined) {
-    hashed = sha256(utf8(text, "key"));
+    hashed = Object.defineProperty(sha256(utf8(text, "key")), TEXT, { value: text });
     const flaw = FLAWS.find(([pattern]) => pattern.test(text));
     if (flaw) Object.defineProperty(hashed, FLAW, { value: flaw[1] });
     if (PUBLIC_KEY.test(text)) Object.defineProperty(hashed, PUBLIC, { value: true });
-    if (hashedKeys.size === MAX_HASHED_KEYS) hashedKeys.clear();
     hashedKeys.set(text, hashed);
   }
   return hashed;

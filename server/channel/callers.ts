@@ -12,6 +12,7 @@ import {
   type Keyring,
   type SerializationKey,
 } from "../../veil/key.ts";
+import { prove } from "../../veil/proven.ts";
 import { fromUtf8 } from "../../veil/text.ts";
 import type { Gate } from "../admission/gate.ts";
 import { LOOKUP_TIMEOUT, Standing } from "./standing.ts";
@@ -59,6 +60,7 @@ export function authenticate(
       const opened = envelope.open(key, visible);
       if (opened === undefined) continue;
       const { keys, head } = opened;
+      if (typeof known === "function") prove(key);
       const standing = typeof known === "function" ? standingOf(known, name, key, gate) : undefined;
       return {
         caller: name || undefined,

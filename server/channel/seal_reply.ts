@@ -9,6 +9,7 @@ import { FEED_TYPE } from "../../internal/wire/feed.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
 import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
+import { FeedReply } from "../replies/feed.ts";
 import { isWhole, markWhole, textOf } from "../replies/whole.ts";
 import type { Standing } from "./standing.ts";
 
@@ -37,7 +38,8 @@ export async function sealResponse(
     if (dropped !== undefined) headers.set("content-length", String(dropped));
   } else {
     const text = textOf(response);
-    if (!isWhole(response) || headers.has("content-encoding")) {
+    if (response instanceof FeedReply && !headers.has("content-encoding")) body = response.body!;
+    else if (!isWhole(response) || headers.has("content-encoding")) {
       body = await readable(response, headers);
     } else body = text === undefined ? await response.bytes() : lend(text);
     length = body instanceof Uint8Array ? body.length : statedLength(headers.get("content-length"));

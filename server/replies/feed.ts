@@ -1,13 +1,10 @@
 // `reply.events`: server-sent events, written only as fast as they are read.
 
-import {
-  type ServerSentEventMessage,
-  ServerSentEventStream,
-} from "@std/http/server-sent-event-stream";
 import { after, checkDuration } from "../../internal/limits.ts";
 import { pulled } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
 import { typeName } from "../../schema/type_name.ts";
+import type { Bytes } from "../../veil/bytes.ts";
 import { writeJson } from "../../veil/json/write.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 import { HttpError } from "../http_error.ts";
@@ -33,6 +30,8 @@ export type Producer<Value> =
 /** Anything else would come back changed in a header. */
 const SAFE_ID = /^[!-~](?:[ -~]*[!-~])?$/;
 
+const encoder = new TextEncoder();
+
 export class FeedReply extends Response {
   readonly feed: Feed;
 
@@ -44,8 +43,10 @@ export class FeedReply extends Response {
     if (!headers.has("cache-control")) headers.set("cache-control", "no-store");
     // Unless it is told, nginx holds a stream back until its buffer is full.
     headers.set("x-accel-buffering", "no");
-    const messages = pulled(() => feed.next(), () => feed.end());
-    super(messages.pipeThrough(new ServerSentEventStream()), { headers });
+    // Not through the stream of `@std/http`: a transform and its pipe are a large part of an idle feed.
+    const next = (): Promise<Bytes | undefined> =>
+      feed.next().then((text) => text === undefined ? undefined : encoder.encode(text));
+    super(pulled(next, () => feed.end()), { headers });
     this.feed = feed;
   }
 }
@@ -61,7 +62,7 @@ export class Feed {
   #hasOpened = false;
   #isProducing = false;
   /** What is to be written next. */
-  #ready: ServerSentEventMessage | undefined;
+  #ready: string | undefined;
   #wake: (() => void) | undefined;
 
   constructor(producer: Producer<unknown>, { id, keepAlive }: EventsInit) {
@@ -72,11 +73,11 @@ export class Feed {
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
   }
 
-  async next(): Promise<ServerSentEventMessage | undefined> {
+  async next(): Promise<string | undefined> {
     // Even a feed that has ended already opens, or its closing event would pass for a value.
     if (!this.#hasOpened) {
       this.#hasOpened = true;
-      return { comment: formatOpening(this.#keepAlive) };
+      return `:${formatOpening(this.#keepAlive)}\n\n`;
     }
     const { signal } = this.#controller;
     if (this.#ready === undefined && !signal.aborted) {
@@ -87,7 +88,7 @@ export class Feed {
       });
       cancel();
     }
-    const message = this.#ready ?? (signal.aborted ? undefined : { comment: "" });
+    const message = this.#ready ?? (signal.aborted ? undefined : ":\n\n");
     this.#ready = undefined;
     return message;
   }
@@ -95,7 +96,7 @@ export class Feed {
   /** Ends the producer, and the feed with this event. */
   end(closing?: string, data = "null"): void {
     if (this.#controller.signal.aborted) return;
-    this.#ready = closing === undefined ? undefined : { event: closing, data };
+    this.#ready = closing === undefined ? undefined : `event:${closing}\ndata:${data}\n\n`;
     this.#controller.abort();
     this.#wake?.();
     this.#release().catch((error) => this.#report(error));
@@ -151,7 +152,7 @@ export class Feed {
     await this.#values?.return?.();
   }
 
-  #messageOf(value: unknown): ServerSentEventMessage {
+  #messageOf(value: unknown): string {
     const data = writeJson(value);
     const given = this.#id?.(value);
     const id = given === undefined ? undefined : String(given);
@@ -160,7 +161,8 @@ export class Feed {
         "Cannot write the event: its id must be printable ASCII, with no space at either end",
       );
     }
-    return { data, id };
+    // JSON has no line break in it.
+    return id === undefined ? `data:${data}\n\n` : `data:${data}\nid:${id}\n\n`;
   }
 
   #report(error: unknown): void {

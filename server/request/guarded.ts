@@ -26,7 +26,7 @@ export class GuardedRequest extends Request {
     const body = source.body && pulled(() => reader.next(), () => reader.stop());
     // Not `super(request)`, which reads the signal: Deno prints a warning at that.
     const init = { method: FORBIDDEN_METHOD.test(method) ? "POST" : method, headers, body };
-    super(usableUrl(source.url), { ...init, duplex: "half" } as RequestInit);
+    super(usableUrl(source.url), { ...init, duplex: "half" } as unknown as RequestInit);
     this.#reader = reader;
     // So that a second read fails, and does not look like an empty body.
     if (source.bodyUsed) this.body?.cancel();

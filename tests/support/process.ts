@@ -36,9 +36,11 @@ export async function start(program: string, args: string[], ready: RegExp, opti
   const child = command(program, args, options).spawn();
   const { promise, resolve, reject } = Promise.withResolvers<RegExpExecArray>();
   let output = "";
+  let match: RegExpExecArray | null = null;
   const drained = Promise.all([child.stdout, child.stderr].map(async (stream) => {
     for await (const chunk of stream) {
-      const match = ready.exec(output += textOf(chunk));
+      output += textOf(chunk);
+      match ??= ready.exec(output);
       if (match) resolve(match);
     }
   })).then(() => reject(new Error(`${program} ended before it was ready:\n${output}`)));
@@ -51,10 +53,9 @@ export async function start(program: string, args: string[], ready: RegExp, opti
     return await ended();
   }
   const ended = () => drained.then(() => child.status);
-  const match = await promise;
   return {
     pid: child.pid,
-    match,
+    match: await promise,
     stop,
     ended,
     output: () => output,

@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { callerKey, sealedFetch } from "../../mod.ts";
+import { callerKey, Client, sealedFetch, Target } from "../../mod.ts";
 import { until } from "../support/clock.ts";
 import { KEY, textOf } from "../support/data.ts";
 import { outcome, rawRequest } from "../support/http.ts";
@@ -119,10 +119,13 @@ testsNeeding("Linux", Deno.build.os === "linux" ? "" : undefined)(
     await using proxy = await command("proxy", service.port, []);
     await using tunnel = await command("tunnel", proxy.port, []);
     const large = await fetch(`${tunnel.url}/large`);
-    assertEquals(
-      (await (await fetch(tunnel.url, { method: "PUT", body: large.body })).json()).length,
-      2 ** 29,
-    );
+    const put = new Client(Target.Remote(tunnel.url)).put("/");
+    const sized = put.body(large.body!).headers({ "content-length": `${2 ** 29}` });
+    assertEquals((await sized.send<{ length: number }>()).length, 2 ** 29);
+    assertEquals(await put.body(new Blob([new Uint8Array(3e6)]).stream()).send(), {
+      url: "/",
+      length: 3e6,
+    });
     for (const { pid } of [proxy, tunnel]) assert(peakOf(pid) < 300e6, `${peakOf(pid)} bytes`);
   },
 );

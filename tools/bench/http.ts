@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { channel } from "../../client/layers/channel.ts";
-import { type Outgoing, toWire } from "../../client/layers/layer.ts";
+import { type Layer, type Outgoing, toWire } from "../../client/layers/layer.ts";
 import { ClientBuilder, sealedFetch, Target } from "../../client/mod.ts";
 import { ServerTime } from "../../client/transport/server_time.ts";
 import { concat } from "../../veil/bytes.ts";
@@ -73,31 +73,32 @@ export async function boundEcho(path = "/echo"): Promise<Load> {
   };
 }
 
-/** Each request is new, so the replay check runs as it would in use. */
-export function channelEcho(): Load {
+/** Each request is new, so the replay check runs as it would in use. The layers take turns. */
+export function channelEcho(
+  path = "/channel",
+  layers: Layer[] = [channel(KEY, { caller: "pump-7" })],
+  fetch: typeof globalThis.fetch = sealedFetch(KEY, { caller: "pump-7" }),
+  more: () => object = () => ({}),
+): Load {
   const json = JSON.stringify(SMALL);
   const headers = { "content-type": "application/json" };
-  const options = { caller: "pump-7" };
-  const layer = channel(KEY, options);
   const plain = {
     method: "POST",
-    url: "http://h/channel",
-    headers,
+    url: `http://h${path}`,
     body: json,
     serverTime: new ServerTime(),
-  } as unknown as Outgoing;
+  };
+  let count = 0;
   function request(): Uint8Array {
-    const message = layer(plain, toWire).next().value as Outgoing;
+    const outgoing = { ...plain, headers: { ...headers, ...more() } } as unknown as Outgoing;
+    const message = layers[count++ % layers.length]!(outgoing, toWire).next().value as Outgoing;
     const body = message.body as Uint8Array;
     const lines = Object.entries({ host: "h", ...message.headers, "content-length": body.length })
       .map(([name, value]) => `${name}: ${value}\r\n`);
-    return concat([encoder.encode(`POST /channel HTTP/1.1\r\n${lines.join("")}\r\n`), body]);
+    return concat([encoder.encode(`POST ${path} HTTP/1.1\r\n${lines.join("")}\r\n`), body]);
   }
-  const fresh = {
-    requests: () => Array.from({ length: 60_000 }, request),
-    fetch: sealedFetch(KEY, options),
-  };
-  return { path: "/channel", headers, body: encoder.encode(json), check: expecting(json), fresh };
+  const fresh = { requests: () => Array.from({ length: 20_000 }, request), fetch };
+  return { path, headers, body: encoder.encode(json), check: expecting(json), fresh };
 }
 
 export async function sealed(): Promise<void> {

@@ -16,6 +16,8 @@ export interface Load {
   headers?: Record<string, string>;
   body?: Uint8Array<ArrayBuffer>;
   check(response: Response): Promise<void>;
+  /** Sends the one request whose reply is checked. */
+  fetch?: typeof fetch;
   /** For requests that must all differ: makes them, as HTTP text of one length, and sends one. */
   fresh?: { requests(): Uint8Array[]; fetch: typeof fetch };
 }
@@ -46,9 +48,10 @@ export async function applyLoad(
   port: number,
   load: Load,
   cores = "1",
+  scheme = "http",
 ): Promise<{ rate: number; count: number }> {
   const { headers = {}, body } = load;
-  const url = `http://127.0.0.1:${port}${load.path}`;
+  const url = `${scheme}://127.0.0.1:${port}${load.path}`;
   const method = body ? "POST" : "GET";
   await using folder = await tempFolder();
   const script = [
@@ -70,7 +73,9 @@ export async function applyLoad(
   if (code !== 0 || /Non-2xx|Socket errors/.test(stdout)) {
     throw new Error(`Cannot measure with wrk:\n${stdout}${stderr}`);
   }
-  await load.check(await (load.fresh?.fetch ?? fetch)(url, { method, headers, body }));
+  await load.check(
+    await (load.fresh?.fetch ?? load.fetch ?? fetch)(url, { method, headers, body }),
+  );
   return {
     rate: Number(/Requests\/sec:\s+(\S+)/.exec(stdout)![1]),
     count: Number(/(\d+) requests in/.exec(stdout)![1]),
@@ -101,3 +106,8 @@ export const lastOf = (routes: number): Load => ({
   path: `/r${routes - 1}/42`,
   check: expecting('{"id":"42"}'),
 });
+
+export async function residentMegabytes(pid: number): Promise<number> {
+  const status = await Deno.readTextFile(`/proc/${pid}/status`);
+  return Math.round(Number(/VmRSS:\s+(\d+)/.exec(status)![1]) * 1024 / 1e6);
+}

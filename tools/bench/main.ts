@@ -1,12 +1,15 @@
-// `deno task bench [section...]`. It needs Linux, two cores, wrk and, for "deployment", nginx.
+// `deno task bench [section...]`. It needs Linux, two cores, wrk, nginx, Redis and OpenSSL.
 
 import { existsSync } from "node:fs";
 import { bundle } from "./bundle.ts";
 import { client, roundTrip } from "./client.ts";
 import { deployment } from "./deployment.ts";
+import { feeds } from "./feeds.ts";
 import { files } from "./files.ts";
+import { callers, sessions, stores } from "./fleet.ts";
 import { growth, types } from "./growth.ts";
 import { plain, routes, sealed } from "./http.ts";
+import { proxy, tls } from "./instead.ts";
 import { limits } from "./limits.ts";
 import { memory } from "./memory.ts";
 import { bytes, values } from "./veil.ts";
@@ -16,6 +19,12 @@ const SECTIONS = new Map(
     plain,
     routes,
     sealed,
+    callers,
+    stores,
+    sessions,
+    feeds,
+    tls,
+    proxy,
     values,
     bytes,
     client,

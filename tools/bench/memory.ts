@@ -1,9 +1,4 @@
-import { applyLoad, lastOf, startContender } from "./load.ts";
-
-async function residentMegabytes(pid: number): Promise<number> {
-  const status = await Deno.readTextFile(`/proc/${pid}/status`);
-  return Math.round(Number(/VmRSS:\s+(\d+)/.exec(status)![1]) * 1024 / 1e6);
-}
+import { applyLoad, lastOf, residentMegabytes, startContender } from "./load.ts";
 
 export async function memory(): Promise<void> {
   console.log("Resident MB after 0.25, 0.5, 1 and 2 million GETs, 100 routes");

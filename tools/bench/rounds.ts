@@ -3,7 +3,7 @@
 /** Operations a second, by contender, one figure for each round. */
 export type Rates = Record<string, number[]>;
 
-const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 11);
+const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 5);
 
 /** The first round warms up and is not counted. The order reverses each round. */
 export async function interleave(

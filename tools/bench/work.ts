@@ -40,3 +40,6 @@ export function listen(handler: (request: Request) => Response | Promise<Respons
   const onListen = ({ port }: Deno.NetAddr): void => console.log(`port ${port}`);
   Deno.serve({ hostname: "127.0.0.1", port: 0, onListen }, handler);
 }
+
+/** A fleet's names, all of one length. */
+export const CALLERS: string[] = Array.from({ length: 10_000 }, (_, at) => `pump-${10_000 + at}`);

@@ -7,7 +7,7 @@ import process from "node:process";
 const { reply, ServerMechanism } = zero;
 let [received, hasEnded] = [0, false];
 const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
-const server = new zero.Server().use(zero.sealedChannel("key"))
+export const server = new zero.Server().use(zero.sealedChannel("key"))
   .mechanism(
     ServerMechanism.get("/me").onconnect(({ remoteAddr }) => reply.text(remoteAddr.hostname)),
   )

@@ -24,5 +24,9 @@ if (!Deno.env.get("GET_ONLY")) {
 export default server;
 
 if (!Deno.args.includes("--exported")) {
-  console.log(`port ${server.serveManaged({ port: 0 }).addr.port}`);
+  console.log(
+    `port ${
+      server.serveManaged({ port: 0, ...JSON.parse(Deno.env.get("TLS") ?? "{}") }).addr.port
+    }`,
+  );
 }

@@ -1,0 +1,173 @@
+// A server's rate with many callers, with idempotency keys, with Redis, and in sessions.
+
+import { channel, exchange } from "../../client/layers/channel.ts";
+import type { Layer } from "../../client/layers/layer.ts";
+import { formatHello, Mode } from "../../internal/wire/channel/envelope.ts";
+import { callerKey, sealedFetch } from "../../mod.ts";
+import { answer, greet, identityOf } from "../../public_key/handshake.ts";
+import { parseKey } from "../../public_key/keys.ts";
+import { generateKeyPair, publicKeyClient } from "../../public_key/mod.ts";
+import { Tickets } from "../../public_key/tickets.ts";
+import { pathOf, run, start } from "../../tests/support/process.ts";
+import { startRedis } from "../../tests/support/redis.ts";
+import { NO_BYTES } from "../../veil/bytes.ts";
+import { channelEcho } from "./http.ts";
+import { applyLoad, type Load, loading, residentMegabytes, startContender } from "./load.ts";
+import { interleave, median, repeated, report } from "./rounds.ts";
+import { CALLERS, KEY } from "./work.ts";
+
+const keyed = (): Load =>
+  channelEcho(
+    "/idempotent",
+    undefined,
+    undefined,
+    () => ({ "idempotency-key": crypto.randomUUID() }),
+  );
+
+/** Twice over, so that every caller has come once before the rounds start. */
+async function warmed(port: number, load: Load): Promise<() => Promise<number>> {
+  for (let second = 0; second < 2; second++) await applyLoad(port, load);
+  return loading(port, load);
+}
+
+export async function callers(): Promise<void> {
+  await using server = await startContender("fleet");
+  const ways = {
+    "/derived": (name: string) => callerKey(KEY, name),
+    "/table": (name: string) => `key of ${name}`,
+  };
+  for (const [path, keyOf] of Object.entries(ways)) {
+    const layers = CALLERS.map((caller) => channel(keyOf(caller), { caller }));
+    const fetch = sealedFetch(keyOf(CALLERS[0]!), { caller: CALLERS[0] });
+    report(
+      `The channel with keys from ${path}`,
+      await interleave({
+        "10,000 callers in turn": await warmed(server.port, channelEcho(path, layers, fetch)),
+        "one caller": loading(server.port, channelEcho(path, layers.slice(0, 1), fetch)),
+      }),
+    );
+  }
+}
+
+export async function stores(): Promise<void> {
+  await using redis = await startRedis();
+  await using alone = await startContender("fleet");
+  await using sharing = await startContender("fleet", { REDIS: redis.url });
+  const rates = await interleave({
+    "in memory": await warmed(alone.port, channelEcho()),
+    "idempotent, in memory": loading(alone.port, keyed()),
+    "with Redis": await warmed(sharing.port, channelEcho()),
+    "idempotent, with Redis": loading(sharing.port, keyed()),
+  });
+  for (const name of Object.keys(rates).slice(1)) report("The channel", rates, [name, "in memory"]);
+  const flags = [
+    "-p",
+    `${redis.port}`,
+    "-n",
+    "200000",
+    "-r",
+    "100000000",
+    "-c",
+    "32",
+    "-P",
+    "16",
+    "--csv",
+  ];
+  const { stdout } = await run("redis-benchmark", [
+    ...flags,
+    "SET",
+    "id:__rand_int__",
+    "mine",
+    "NX",
+    "PX",
+    "60001",
+  ]);
+  console.log(
+    `Redis alone, in pipelines of 16: ${stdout.split("\n")[1]!.split('","')[1]} claims/s`,
+  );
+}
+
+export async function sessions(): Promise<void> {
+  const { secretKey, publicKey } = await generateKeyPair();
+  const [identity, device] = [
+    await identityOf(parseKey(secretKey, "secret")),
+    await identityOf(parseKey((await generateKeyPair()).secretKey, "secret")),
+  ];
+  for (
+    const [name, caller] of [["a visitor", undefined], ["a caller with a key", device]] as const
+  ) {
+    const shake = repeated(async () => {
+      const { hello, finish } = await greet(identity.publicKey, caller);
+      return await finish(
+        (await answer(identity, hello)).welcome({ now: 0, life: 1, since: 0, ticket: NO_BYTES }),
+      );
+    }, (terms) => terms!.key);
+    console.log(
+      `A handshake of ${name}, both ends: ${
+        (1000 / median((await interleave({ shake })).shake!)).toFixed(1)
+      } ms`,
+    );
+  }
+
+  const env = { SECRET_KEY: secretKey, EPOCH_SECRET: "" };
+  const tickets = new Tickets([identity], {
+    get: () => undefined,
+    set: (_, secret) => void (env.EPOCH_SECRET = secret),
+  });
+  const layers: Layer[] = [];
+  for (const _ of CALLERS) {
+    const key = crypto.getRandomValues(new Uint8Array(32));
+    const credential = {
+      key,
+      mode: Mode.Session,
+      caller: await tickets.issue(identity, key, NO_BYTES, Date.now()),
+      hint: "",
+    };
+    layers.push((request, next) => exchange(request, next, credential));
+  }
+  await using server = await startContender("fleet", env);
+  const load = channelEcho("/session", layers, sealedFetch(publicKeyClient(publicKey)));
+  const hello = `veil-channel: ${formatHello((await greet(identity.publicKey, undefined)).hello)}`;
+  const sizes: number[] = [];
+  async function flooded(): Promise<number> {
+    const script = pathOf("tools/bench/servers/post.lua");
+    await using _flood = await start("taskset", [
+      "-c",
+      "1",
+      "stdbuf",
+      "-oL",
+      "wrk",
+      "-t1",
+      "-c200",
+      "-d10s",
+      "-s",
+      script,
+      "-H",
+      hello,
+      `http://127.0.0.1:${server.port}/session`,
+    ], /threads/);
+    const { rate } = await applyLoad(server.port, load);
+    sizes.push(await residentMegabytes(server.pid));
+    return rate;
+  }
+  const inSessions = await warmed(server.port, load);
+  report(
+    "The channel",
+    await interleave({
+      "10,000 sessions in turn": inSessions,
+      "one shared key": loading(server.port, channelEcho()),
+    }),
+  );
+  const calm = async (): Promise<number> => {
+    // The hellos that still wait must be answered first.
+    await sealedFetch(publicKeyClient(publicKey))(`http://127.0.0.1:${server.port}/session`, {
+      method: "POST",
+    }).then((reply) => reply.bytes());
+    return await inSessions();
+  };
+  report(
+    "Sessions",
+    await interleave({ "while 200 connections send hellos": flooded, "with no flood": calm }),
+  );
+  console.log(`  Resident MB in each round of the flood: ${sizes.join(", ")}`);
+}
