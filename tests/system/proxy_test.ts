@@ -138,7 +138,7 @@ testsNeeding("python3", python)(
     await using folder = await tempFolder();
     const callers = `${folder.path}/callers`;
     await Deno.writeTextFile(`${folder.path}/é b.txt`, "hello");
-    await Deno.writeTextFile(callers, `# Pumps\r\npump 7 ${KEY}\r\n`);
+    await Deno.writeTextFile(callers, "# Pumps\r\npump 7 its-key\r\n");
     await using service = await start(python!, [
       "-u",
       "-m",
@@ -150,7 +150,7 @@ testsNeeding("python3", python)(
       folder.path,
     ], /port (\d+) /);
     await using proxy = await command("proxy", Number(service.match[1]), ["--callers", callers]);
-    await using tunnel = await command("tunnel", proxy.port, ["--caller", "pump 7"]);
+    await using tunnel = await command("tunnel", proxy.port, ["--caller", "pump 7"], "its-key");
     const get = () => outcome(fetch(`${tunnel.url}/é b.txt`));
     assertEquals(await get(), "200 hello");
     assertMatch(await outcome(fetch(tunnel.url, { method: "POST" })), /^501/);

@@ -3,7 +3,7 @@
 import { channel, exchange } from "../../client/layers/channel.ts";
 import type { Layer } from "../../client/layers/layer.ts";
 import { formatHello, Mode } from "../../internal/wire/channel/envelope.ts";
-import { callerKey, sealedFetch } from "../../mod.ts";
+import { callerKey, ClientBuilder, sealedFetch, Target } from "../../mod.ts";
 import { answer, greet, identityOf } from "../../public_key/handshake.ts";
 import { parseKey } from "../../public_key/keys.ts";
 import { generateKeyPair, publicKeyClient } from "../../public_key/mod.ts";
@@ -146,6 +146,7 @@ export async function sessions(): Promise<void> {
       hello,
       `http://127.0.0.1:${server.port}/session`,
     ], /threads/);
+    // The one reply that is checked needs no new handshake, since its session was made earlier.
     const { rate } = await applyLoad(server.port, load);
     sizes.push(await residentMegabytes(server.pid));
     return rate;
@@ -160,9 +161,9 @@ export async function sessions(): Promise<void> {
   );
   const calm = async (): Promise<number> => {
     // The hellos that still wait must be answered first.
-    await sealedFetch(publicKeyClient(publicKey))(`http://127.0.0.1:${server.port}/session`, {
-      method: "POST",
-    }).then((reply) => reply.bytes());
+    await new ClientBuilder(Target.Localhost(server.port)).sealedChannel(publicKeyClient(publicKey))
+      .retry(20).build()
+      .post("/session").json(1).send();
     return await inSessions();
   };
   report(
