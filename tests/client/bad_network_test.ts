@@ -119,9 +119,8 @@ Deno.test("a feed that is connecting, and ky over sealedFetch, get past a copy",
 
 Deno.test("sealedFetch keeps each server's time apart", async () => {
   using clock = fixClock();
-  const server = serverWith(ServerMechanism.post("/").onconnect(() => reply())).use(
-    sealedChannel(KEY),
-  );
+  const server = serverWith(ServerMechanism.post("/").onconnect(() => reply()));
+  server.use(sealedChannel(KEY));
   const fetch = sealedFetch(KEY, {
     fetch: (request) => ahead(clock, request.url.includes("late") ? 9e6 : 0)(server.fetch)(request),
   });

@@ -65,7 +65,7 @@ Deno.test("no header makes the server fail, and no welcome the client", async ()
   await fuzz(
     fc.tuple(starts, fc.uint8Array({ minLength: 1 }), lengths),
     async ([start, fill, length]) => {
-      const header = channel.join(start, Buffer.alloc(length, fill)).toString("base64url");
+      const header = channel.join([...start], Buffer.alloc(length, fill)).toString("base64url");
       assertEquals((await ask(server, "/", { headers: { "veil-channel": header } })).status, 403);
     },
   );

@@ -61,7 +61,7 @@ systemTest("the manual's lines give a span its route, its caller and its excepti
       return Response.json({});
     },
   );
-  const lines = /```js\n(import \{ trace[^]*?)```/.exec(
+  const lines = /```js ignore\n(import \{ trace[^]*?)```/.exec(
     await Deno.readTextFile(pathOf("docs/deployment.md")),
   )![1];
   await Deno.writeTextFile(

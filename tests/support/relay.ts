@@ -33,14 +33,14 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
     }
     close(from, to);
   }
-  const accepting = (async () => {
+  async function accept() {
     for await (const near of listener) {
       const far = await Deno.connect({ hostname: "127.0.0.1", port: upstream });
       open.add(near).add(far);
       const left = { ...relay.cutAfter };
       pumps.push(pump(near, far, left, "up"), pump(far, near, left, "down"));
     }
-  })();
+  }
   const relay = {
     port: listener.addr.port,
     cutAfter: { ...WHOLE },
@@ -54,5 +54,6 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
       await Promise.all(pumps);
     },
   };
+  const accepting = accept();
   return relay;
 }

@@ -26,10 +26,9 @@ export function sessionServer(
       return reply.json(Object(provided).caller ?? "visitor");
     })
   );
-  return Object.assign(
-    serverWith(routes, more).use(sealedChannel(publicKeyServer(keys, options))),
-    { seen },
-  );
+  const server = serverWith(routes, more);
+  server.use(sealedChannel(publicKeyServer(keys, options)));
+  return Object.assign(server, { seen });
 }
 
 /** Stores that several servers in this process share. */

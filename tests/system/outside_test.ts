@@ -161,7 +161,9 @@ cloneTest(
     );
     assertMatch(await it.ok("npx vite build 2>&1"), /^(?![^]*externalized)[^]*built in/);
 
-    const serving = blocksOf("docs/deployment.md", "js").find((block) => block.includes("srvx"))!;
+    const serving = blocksOf("docs/deployment.md", "js ignore").find((block) =>
+      block.includes("srvx")
+    )!;
     const script = await Deno.readTextFile(pathOf("tests/system/scripts/on_node.js"));
     await it.write(
       "serve.mjs",

@@ -31,7 +31,8 @@ Deno.test("a revocation ends what is open within ten seconds, and a rotation doe
     ServerMechanism.put("/").onconnect(async ({ request }) =>
       reply.text(await request.text().catch(() => "cut"))
     ),
-  ]).use(sealedChannel(() => keys));
+  ]);
+  server.use(sealedChannel(() => keys));
   const client = direct(server).sealedChannel(KEY, { caller: "a" }).timeout(Infinity).build();
   const times = [
     Array.fromAsync(client.get("/feed").events()),

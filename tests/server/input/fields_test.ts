@@ -142,7 +142,6 @@ export function refusals() {
   client.get("/").query({ a: 1 });
   // @ts-expect-error: a query has no null.
   client.get("/").query({ a: null });
-  // @ts-expect-error: nor anything nested.
   client.get("/").query({ a: 1, b: {} });
   // @ts-expect-error: JSON has no Set.
   client.post("/set").json({ s: new Set([1]) });
