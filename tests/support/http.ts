@@ -52,13 +52,17 @@ export function freePort() {
   return listener.addr.port;
 }
 
+/** While a test in parallel starts a program, the child holds every socket for a moment. So this waits a little. */
 export function isFree(port: number) {
-  try {
-    Deno.listen({ hostname: "127.0.0.1", port }).close();
-    return true;
-  } catch {
-    return false;
+  for (let tries = 0; tries < 25; tries++) {
+    try {
+      Deno.listen({ hostname: "127.0.0.1", port }).close();
+      return true;
+    } catch {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+    }
   }
+  return false;
 }
 
 /** A connection for what `fetch` would refuse to send. */

@@ -8,7 +8,7 @@ import { systemTest } from "../../support/needs.ts";
 import { delay, until } from "../../support/clock.ts";
 import { bytesOf, KEY, textOf } from "../../support/data.ts";
 import { fuzz, orRefusal, soup } from "../../support/fuzz.ts";
-import { direct, serverWith } from "../../support/http.ts";
+import { direct, isFree, serverWith } from "../../support/http.ts";
 import { startRelay } from "../../support/relay.ts";
 
 const feedOf = (...args: Parameters<typeof reply.events>) =>
@@ -131,6 +131,7 @@ testBothWays(
     for await (const { n } of it.client.get("/").retry(3).events<{ n: number }>()) {
       if (seen.push(n) % 20 !== 10) continue;
       await it.running.stop({ timeout: Infinity });
+      await until(() => isFree(port));
       it = serve(counting(60), {}, port);
     }
     await Promise.all([bare, it.running.stop()]);
