@@ -4,6 +4,12 @@ import { Chunker } from "../veil/chunker.ts";
 /** Gives a body's next chunk, or `undefined` at its end. It is called once at a time. */
 export type Pull = () => Promise<Bytes | undefined>;
 
+/** A body that is being read. It is far lighter than a stream. */
+export interface Reading {
+  next: Pull;
+  cancel(reason?: unknown): undefined;
+}
+
 /** Past this, a body that keeps coming is taken for a stream. */
 const MAX_GATHERED = 256 * 1024;
 
@@ -59,22 +65,32 @@ export function pulled<T>(
   }, { highWaterMark: 0 });
 }
 
-export function pullFrom(reader: ReadableStreamDefaultReader<Bytes> | undefined): Pull {
-  return async () => (await reader?.read())?.value;
+export function readingOf(stream: ReadableStream<Bytes> | null | undefined): Reading {
+  const reader = stream?.getReader();
+  return {
+    next: async () => (await reader?.read())?.value,
+    cancel: (reason) => void reader?.cancel(reason).catch(() => {}),
+  };
 }
 
-/** The same stream, with each read going through `change`. Cancelling one cancels the other. */
+/** Puts back what was read to look at it. An `undefined` among them is the end. */
+export function startingWith(chunks: readonly (Bytes | undefined)[], next: Pull): Pull {
+  const waiting = [...chunks];
+  return () => waiting.length > 0 ? Promise.resolve(waiting.shift()) : next();
+}
+
+/** The same body, with each read going through `change`. Cancelling one cancels the other. */
 export function through(
-  stream: ReadableStream<Bytes>,
+  body: ReadableStream<Bytes> | Reading,
   change: (source: Pull, cancel: () => undefined) => Pull,
 ): ReadableStream<Bytes> {
-  const reader = stream.getReader();
-  const next = change(pullFrom(reader), () => void reader.cancel().catch(() => {}));
+  const { next: source, cancel } = "getReader" in body ? readingOf(body) : body;
+  const next = change(source, () => cancel());
   return pulled(() =>
     next().catch((error) => {
-      reader.cancel(error).catch(() => {});
+      cancel(error);
       throw error;
-    }), (reason) => reader.cancel(reason));
+    }), cancel);
 }
 
 /** The length in a Content-Length header, if it has one. */

@@ -1,6 +1,14 @@
 // Values and streams for a public key. They are age files, which `age-encryption` writes and reads.
 
-import { limited, type Pull, pulled, pullFrom, readAll } from "../internal/streams.ts";
+import {
+  limited,
+  type Pull,
+  pulled,
+  readAll,
+  type Reading,
+  readingOf,
+  startingWith,
+} from "../internal/streams.ts";
 import { assertSchema, type Schema } from "../schema/standard.ts";
 import { assertBytes, type Bytes } from "../veil/bytes.ts";
 import { SerializationError } from "../veil/error.ts";
@@ -68,9 +76,9 @@ export function openStreamWith(
   return transforming(async (source) => {
     const decrypter = new (await import("age-encryption")).Decrypter();
     for (const { text } of keys) decrypter.addIdentity(text);
-    const first = [await source()];
-    const whole: Pull = () => first.length > 0 ? Promise.resolve(first.pop()) : source();
-    const next = /[-\s]/.test(String.fromCharCode(first[0]?.[0] ?? 0)) ? unarmored(whole) : whole;
+    const first = await source();
+    const whole = startingWith([first], source);
+    const next = /[-\s]/.test(String.fromCharCode(first?.[0] ?? 0)) ? unarmored(whole) : whole;
     let room = MAX_HEADER;
     const opened = await decrypter.decrypt(pulled(async () => {
       const chunk = await next();
@@ -96,32 +104,35 @@ function transforming(
   explain: (error: unknown) => Error,
 ): Transform {
   const { readable, writable } = new TransformStream<Uint8Array, Bytes>();
-  const input = readable.getReader();
-  const pieces = limited(pullFrom(input), PIECE_LENGTH);
+  const input = readingOf(readable);
+  const pieces = limited(input.next, PIECE_LENGTH);
   let failure: { error: unknown } | undefined;
   const source: Pull = () =>
     pieces().catch((error) => {
       failure = { error };
       throw error;
     });
-  let output: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  let output: Reading | undefined;
   async function next(): Promise<Bytes | undefined> {
     try {
-      output ??= (await start(source)).getReader();
-      return (await output.read()).value as Bytes | undefined;
+      output ??= readingOf(await start(source) as ReadableStream<Bytes>);
+      return await output.next();
     } catch (cause) {
       const error = failure ? failure.error : explain(cause);
-      input.cancel(error).catch(() => {});
+      input.cancel(error);
       throw error;
     }
   }
   return {
     writable,
-    readable: pulled(next, (reason) => Promise.all([input.cancel(reason), output?.cancel(reason)])),
+    readable: pulled(next, (reason) => {
+      input.cancel(reason);
+      output?.cancel(reason);
+    }),
   };
 }
 
 async function pipeWhole(bytes: Uint8Array, transform: Transform): Promise<Bytes> {
   const output = new Blob([bytes as Bytes]).stream().pipeThrough(transform);
-  return (await readAll(pullFrom(output.getReader()), Infinity))!;
+  return (await readAll(readingOf(output).next, Infinity))!;
 }

@@ -1,4 +1,4 @@
-import { pulled, pullFrom } from "../../internal/streams.ts";
+import { pulled, readingOf, startingWith } from "../../internal/streams.ts";
 import { fromLatin1 } from "../../internal/wire/channel/latin1.ts";
 import { openStreamWith, sealStreamFor } from "../../public_key/files.ts";
 import type { Bytes } from "../../veil/bytes.ts";
@@ -97,16 +97,12 @@ Examples:
 async function peek(
   whole: ReadableStream<Bytes>,
 ): Promise<{ start: string; stream: ReadableStream<Bytes> }> {
-  const reader = whole.getReader();
-  const next = pullFrom(reader);
+  const { next, cancel } = readingOf(whole);
   const chunks: Bytes[] = [];
   let start = "";
   for (let chunk; start.trimStart().length < 20 && start.length < 1024 && (chunk = await next());) {
     chunks.push(chunk);
     start += fromLatin1(chunk.subarray(0, 1024));
   }
-  return {
-    start,
-    stream: pulled(async () => chunks.shift() ?? await next(), () => reader.cancel()),
-  };
+  return { start, stream: pulled(startingWith(chunks, next), cancel) };
 }

@@ -1,6 +1,6 @@
 // The one shape of a request, the one shape of a reply, and the layers between them.
 
-import { pullFrom, readAll } from "../../internal/streams.ts";
+import { readAll, readingOf } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
 import type { ServerTime } from "../transport/server_time.ts";
@@ -89,9 +89,9 @@ export function isSuccess({ status }: Incoming): boolean {
 export function* whole(reply: Incoming, limit: number): Steps<Incoming & { body?: Bytes }> {
   const { body } = reply;
   if (body === undefined || body instanceof Uint8Array) return { ...reply, body };
-  const reader = body?.getReader();
-  const bytes = yield* awaited(readAll(pullFrom(reader), limit));
-  reader?.cancel().catch(() => {});
+  const { next, cancel } = readingOf(body);
+  const bytes = yield* awaited(readAll(next, limit));
+  cancel();
   return { ...reply, body: bytes };
 }
 

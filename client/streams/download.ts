@@ -1,6 +1,6 @@
 // `.stream()`: the bytes of a success as they come, resumed after a cut where that is safe.
 
-import { pulled } from "../../internal/streams.ts";
+import { pulled, type Reading, readingOf } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import type { Call } from "../call/call.ts";
 import { Pipeline } from "../call/pipeline.ts";
@@ -46,7 +46,7 @@ export async function download(call: Call): Promise<Download> {
   async function next(): Promise<Bytes | undefined> {
     while (true) {
       try {
-        const chunk = (await reader?.read())?.value;
+        const chunk = await reader.next();
         // A server may send less of a range than was asked for.
         if (chunk === undefined && received < length) {
           throw errorOf(request, "transport", "the reply ended early");
@@ -63,13 +63,13 @@ export async function download(call: Call): Promise<Download> {
 
   const stream = pulled(next, (reason) => {
     isCancelled = true;
-    return reader?.cancel(reason);
+    reader.cancel(reason);
   });
   return Object.assign(stream, { status: first.status, validator });
 }
 
-function readerOf({ body }: Incoming): ReadableStreamDefaultReader<Bytes> | undefined {
-  return (body as ReadableStream<Bytes> | null)?.getReader();
+function readerOf({ body }: Incoming): Reading {
+  return readingOf(body as ReadableStream<Bytes> | null);
 }
 
 function modifiedAt({ headers }: Incoming): string | undefined {

@@ -1,5 +1,6 @@
 // Follows a feed of server-sent events, and comes back after a cut.
 
+import { readingOf } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, parseOpening } from "../../internal/wire/feed.ts";
 import { fromLatin1 } from "../../internal/wire/channel/latin1.ts";
 import type { Schema } from "../../schema/standard.ts";
@@ -92,11 +93,11 @@ async function* read(
   place: Place,
 ): AsyncGenerator<RawEvent, void> {
   const parser = new EventParser(request.replyLimit);
-  const reader = (body as ReadableStream<Bytes> | null)?.getReader();
+  const { next, cancel } = readingOf(body as ReadableStream<Bytes> | null);
   /** Another server's feed has no closing event, so its end must be taken on trust. */
   let isOurs = false;
   try {
-    for (let chunk; (chunk = (await reader?.read())?.value) !== undefined;) {
+    for (let chunk; (chunk = await next()) !== undefined;) {
       for (const item of parser.read(chunk)) {
         if (clock.signal?.aborted) throw aborted(request, clock.signal.reason);
         if (item.kind === "retry") retry.floor = item.delay;
@@ -131,6 +132,6 @@ async function* read(
     throw errorOf(request, "decode", `an event ${cause.message}`, { cause });
   } finally {
     clock.patience = 0;
-    await reader?.cancel().catch(() => {});
+    cancel();
   }
 }

@@ -1,7 +1,7 @@
 // Undoes a reply's compression where `fetch` has not. Deno leaves `deflate`, for one.
 
 import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { pulled, pullFrom } from "../../internal/streams.ts";
+import { pulled, readingOf, startingWith, through } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import { ClientError, errorOf } from "../error.ts";
 import type { Incoming, Outgoing } from "../layers/layer.ts";
@@ -26,29 +26,28 @@ export async function inflated(
   encoding: string,
 ): Promise<Response | undefined> {
   if (response.status === 206 || !/^(?:(?:x-)?gzip|deflate|br)$/.test(encoding)) return undefined;
-  const reader = response.body!.getReader();
-  const next = pullFrom(reader);
-  const waiting = [await next()];
+  const { next, cancel } = readingOf(response.body);
+  const first = await next();
   let failure: unknown;
   const source = pulled(
-    async () =>
-      waiting.length > 0 ? waiting.pop() : await next().catch((error) => {
+    startingWith([first], () =>
+      next().catch((error) => {
         throw failure = error;
-      }),
-    (reason) => reader.cancel(reason),
+      })),
+    cancel,
   );
-  const format = formatOf(encoding, waiting[0], response.url !== "");
-  const output =
-    (format ? source.pipeThrough(new DecompressionStream(format as CompressionFormat)) : source)
-      .getReader();
-  const body = pulled(() =>
-    pullFrom(output)().catch((cause) => {
+  const format = formatOf(encoding, first, response.url !== "");
+  const output = format
+    ? source.pipeThrough(new DecompressionStream(format as CompressionFormat))
+    : source;
+  const body = through(output, (next) => () =>
+    next().catch((cause) => {
       if (failure !== undefined || cause instanceof ClientError) throw cause;
       throw errorOf(request, "decode", `the reply is not valid ${encoding}`, {
         cause,
         status: response.status,
       });
-    }), (reason) => output.cancel(reason));
+    }));
   const copy = new Response(body, response);
   for (const name of ["content-encoding", "content-length"]) copy.headers.delete(name);
   return copy;

@@ -2,6 +2,7 @@
 
 import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
 import { blobOf, sizedBlob } from "../../internal/quirks/sized_blob.ts";
+import { readingOf } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import type { Outgoing } from "../layers/layer.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
@@ -30,9 +31,9 @@ async function bodyInit({ length, open, blob }: Upload): Promise<RequestInit> {
 
 /** Not `Response.blob`, which hides the stream's error. A browser may keep the parts on disk. */
 async function toBlob(stream: ReadableStream<Bytes>): Promise<Blob> {
-  const reader = stream.getReader();
+  const { next } = readingOf(stream);
   const parts: Blob[] = [];
-  for (let chunk; (chunk = (await reader.read()).value) !== undefined;) {
+  for (let chunk; (chunk = await next()) !== undefined;) {
     parts.push(new Blob([chunk]));
   }
   return new Blob(parts);

@@ -1,6 +1,6 @@
 // Seals whatever was answered behind the channel.
 
-import { gather, statedLength } from "../../internal/streams.ts";
+import { gather, type Reading, statedLength } from "../../internal/streams.ts";
 import { sealReply } from "../../internal/wire/channel/envelope.ts";
 import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
@@ -31,14 +31,14 @@ export async function sealResponse(
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
     else if (name !== "transfer-encoding") headers.set(name, value);
   });
-  let body: Bytes | ReadableStream<Bytes> = NO_BYTES;
+  let body: Bytes | ReadableStream<Bytes> | Reading = NO_BYTES;
   let length: number | undefined = 0;
   if (isHead) {
     const dropped = await dropBody(response);
     if (dropped !== undefined) headers.set("content-length", String(dropped));
   } else {
     const text = textOf(response);
-    if (response instanceof FeedReply && !headers.has("content-encoding")) body = response.body!;
+    if (response instanceof FeedReply && !headers.has("content-encoding")) body = response.source;
     else if (!isWhole(response) || headers.has("content-encoding")) {
       body = await readable(response, headers);
     } else body = text === undefined ? await response.bytes() : lend(text);

@@ -1,6 +1,6 @@
 // A revocation must reach what is already open, so a long exchange asks about its caller again.
 
-import { after } from "../../internal/limits.ts";
+import { Alarm } from "../../internal/alarm.ts";
 import type { Pull } from "../../internal/streams.ts";
 import type { HttpError } from "../http_error.ts";
 
@@ -32,13 +32,22 @@ export class Standing {
 
   /** The same chunks. Once the caller is refused, also during a wait, `end` takes over. */
   guard(source: Pull, end: (refusal: HttpError) => undefined): Pull {
+    const alarm = new Alarm();
     return async () => {
       const reading = source();
       while (true) {
-        const hasCome = await settlesWithin(reading, this.#timeLeft());
+        const hasCome = await new Promise<boolean>((resolve) => {
+          alarm.set(Math.max(0, Math.ceil(this.#timeLeft())), () => resolve(false));
+          const settled = (): void => resolve(true);
+          reading.then(settled, settled);
+        });
+        alarm.rest();
         const refusal = this.isDue ? await this.check() : undefined;
         if (refusal !== undefined) return end(refusal);
-        if (hasCome) return await reading;
+        if (!hasCome) continue;
+        const chunk = await reading;
+        if (chunk === undefined) alarm.clear();
+        return chunk;
       }
     };
   }
@@ -46,15 +55,4 @@ export class Standing {
   #timeLeft(): number {
     return this.#checkedAt + INTERVAL - performance.now();
   }
-}
-
-function settlesWithin(work: Promise<unknown>, duration: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    const cancel = after(Math.max(0, Math.ceil(duration)), () => resolve(false));
-    const settled = (): void => {
-      cancel();
-      resolve(true);
-    };
-    work.then(settled, settled);
-  });
 }

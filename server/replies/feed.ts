@@ -1,7 +1,8 @@
 // `reply.events`: server-sent events, written only as fast as they are read.
 
-import { after, checkDuration } from "../../internal/limits.ts";
-import { pulled } from "../../internal/streams.ts";
+import { Alarm } from "../../internal/alarm.ts";
+import { checkDuration } from "../../internal/limits.ts";
+import { pulled, type Reading } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
 import { typeName } from "../../schema/type_name.ts";
 import type { Bytes } from "../../veil/bytes.ts";
@@ -34,6 +35,7 @@ const encoder = new TextEncoder();
 
 export class FeedReply extends Response {
   readonly feed: Feed;
+  readonly #stream: ReadableStream<Bytes>;
 
   constructor(producer: Producer<unknown>, init?: EventsInit) {
     assertOptions(init, "id");
@@ -44,20 +46,26 @@ export class FeedReply extends Response {
     // Unless it is told, nginx holds a stream back until its buffer is full.
     headers.set("x-accel-buffering", "no");
     // Not through the stream of `@std/http`: a transform and its pipe are a large part of an idle feed.
-    const next = (): Promise<Bytes | undefined> =>
-      feed.next().then((text) => text === undefined ? undefined : encoder.encode(text));
-    super(pulled(next, () => feed.end()), { headers });
+    const stream = pulled(feed.next, feed.cancel);
+    super(stream, { headers });
     this.feed = feed;
+    this.#stream = stream;
+  }
+
+  /** The feed itself, unless middleware has cloned the reply, and so reads its stream. */
+  get source(): Reading | ReadableStream<Bytes> {
+    return this.#stream.locked ? this.body! : this.feed;
   }
 }
 
-export class Feed {
+export class Feed implements Reading {
   /** The server replaces it with its own hook. */
   onError = (error: unknown): void => console.error("Cannot go on with a feed:", error);
   readonly #producer: Producer<unknown>;
   readonly #id: EventsInit["id"];
   readonly #keepAlive: number;
   readonly #controller = new AbortController();
+  readonly #alarm = new Alarm();
   #values: AsyncIterator<unknown> | undefined;
   #hasOpened = false;
   #isProducing = false;
@@ -73,31 +81,33 @@ export class Feed {
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
   }
 
-  async next(): Promise<string | undefined> {
+  readonly next = async (): Promise<Bytes | undefined> => {
     // Even a feed that has ended already opens, or its closing event would pass for a value.
     if (!this.#hasOpened) {
       this.#hasOpened = true;
-      return `:${formatOpening(this.#keepAlive)}\n\n`;
+      return encoder.encode(`:${formatOpening(this.#keepAlive)}\n\n`);
     }
     const { signal } = this.#controller;
     if (this.#ready === undefined && !signal.aborted) {
-      let cancel = (): void => {};
       await new Promise<void>((wake) => {
-        cancel = after(this.#keepAlive, this.#wake = wake);
+        this.#alarm.set(this.#keepAlive, this.#wake = wake);
         if (!this.#isProducing) this.#produce();
       });
-      cancel();
+      this.#alarm.rest();
     }
     const message = this.#ready ?? (signal.aborted ? undefined : ":\n\n");
     this.#ready = undefined;
-    return message;
-  }
+    return message === undefined ? undefined : encoder.encode(message);
+  };
+
+  readonly cancel = (): undefined => void this.end();
 
   /** Ends the producer, and the feed with this event. */
   end(closing?: string, data = "null"): void {
     if (this.#controller.signal.aborted) return;
     this.#ready = closing === undefined ? undefined : `event:${closing}\ndata:${data}\n\n`;
     this.#controller.abort();
+    this.#alarm.clear();
     this.#wake?.();
     this.#release().catch((error) => this.#report(error));
   }

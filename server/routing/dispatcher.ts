@@ -8,6 +8,7 @@ import { problem } from "../http_error.ts";
 import { invoke } from "../input/invoke.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { type AnyMiddleware, runMiddleware, type Settle } from "../middleware/middleware.ts";
+import { joinTurn } from "../serving/turns.ts";
 import { type Match, Router } from "./router.ts";
 import { PendingReply } from "../sealed/reply.ts";
 import type { Settings } from "../options.ts";
@@ -41,9 +42,17 @@ export class Dispatcher {
       return runMiddleware(chain, context, this.#settle, () => refusal);
     }
     const enter = (context: RequestContext): unknown => this.#enter(match, context);
-    const response = runMiddleware(this.middleware, context, this.#settle, enter);
+    const run = (): MaybePromise<Response> =>
+      runMiddleware(this.middleware, context, this.#settle, enter);
+    const response = andThen(this.#isAsync(match) ? joinTurn(connection) : undefined, run);
     if (method !== "HEAD") return response;
     return andThen(response, (response) => withoutBody(response, connection !== undefined));
+  }
+
+  /** Whether the answer takes a promise in any case. One that does not is given at once. */
+  #isAsync(match: Match | undefined): boolean {
+    const route = match?.route;
+    return route?.body !== undefined || this.middleware.length > 0 || !!route?.middleware.length;
   }
 
   #rulesFor(match: Match | undefined): BodyRules {
