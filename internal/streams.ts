@@ -4,7 +4,7 @@ import { Chunker } from "../veil/chunker.ts";
 /** Gives a body's next chunk, or `undefined` at its end. It is called once at a time. */
 export type Pull = () => Promise<Bytes | undefined>;
 
-/** A body that is being read. It is far lighter than a stream. */
+/** A body that is being read. */
 export interface Reading {
   next: Pull;
   cancel(reason?: unknown): undefined;
@@ -81,10 +81,10 @@ export function startingWith(chunks: readonly (Bytes | undefined)[], next: Pull)
 
 /** The same body, with each read going through `change`. Cancelling one cancels the other. */
 export function through(
-  body: ReadableStream<Bytes> | Reading,
+  body: ReadableStream<Bytes>,
   change: (source: Pull, cancel: () => undefined) => Pull,
 ): ReadableStream<Bytes> {
-  const { next: source, cancel } = "getReader" in body ? readingOf(body) : body;
+  const { next: source, cancel } = readingOf(body);
   const next = change(source, () => cancel());
   return pulled(() =>
     next().catch((error) => {

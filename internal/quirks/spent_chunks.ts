@@ -1,7 +1,7 @@
 // A large reply leaves its chunks to the collector, which lets tens of megabytes of them pile up.
 // Chunks that we made can be freed once they are sent, if the socket is known to be their only reader.
 
-import { type Pull, type Reading, through } from "../streams.ts";
+import { type Pull, through } from "../streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 
 /** Deno takes each chunk before it asks for the next. These many are left alone all the same. */
@@ -11,7 +11,7 @@ const START_FREEING = Symbol("start freeing");
 
 /** A reply whose body is `source` through `change`, which must give each chunk a buffer of its own. */
 export function freeingReply(
-  source: ReadableStream<Bytes> | Reading,
+  source: ReadableStream<Bytes>,
   change: (source: Pull, cancel: () => undefined) => Pull,
   init: ResponseInit,
 ): Response {

@@ -1,6 +1,6 @@
 // Seals whatever was answered behind the channel.
 
-import { gather, type Reading, statedLength } from "../../internal/streams.ts";
+import { gather, statedLength } from "../../internal/streams.ts";
 import { sealReply } from "../../internal/wire/channel/envelope.ts";
 import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
@@ -9,7 +9,8 @@ import { FEED_TYPE } from "../../internal/wire/feed.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
 import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
-import { FeedReply } from "../replies/feed.ts";
+import { Feed, FeedReply } from "../replies/feed.ts";
+import { sealFeed } from "./seal_feed.ts";
 import { isWhole, markWhole, textOf } from "../replies/whole.ts";
 import type { Standing } from "./standing.ts";
 
@@ -31,7 +32,7 @@ export async function sealResponse(
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
     else if (name !== "transfer-encoding") headers.set(name, value);
   });
-  let body: Bytes | ReadableStream<Bytes> | Reading = NO_BYTES;
+  let body: Bytes | ReadableStream<Bytes> | Feed = NO_BYTES;
   let length: number | undefined = 0;
   if (isHead) {
     const dropped = await dropBody(response);
@@ -65,11 +66,13 @@ export async function sealResponse(
     // Unless it is told, nginx holds a stream back until its buffer is full.
     if (length === undefined) outer.push(["x-accel-buffering", "no"]);
     else outer.push(["content-length", String(sealedLength(length))]);
-    sealed = freeingReply(body, (source, cancel) => {
-      const frames = sealFrames(key, source, length);
-      // With no last frame, the reader sees a cut.
-      return standing?.guard(frames, cancel) ?? frames;
-    }, { status });
+    sealed = body instanceof Feed
+      ? new Response(sealFeed(key, body, standing), { status })
+      : freeingReply(body, (source, cancel) => {
+        const frames = sealFrames(key, source, length);
+        // With no last frame, the reader sees a cut.
+        return standing?.guard(frames, cancel) ?? frames;
+      }, { status });
   }
   // Deno takes twice as long over headers that are given to the constructor.
   for (const [name, value] of outer) sealed.headers.append(name, value);

@@ -18,8 +18,13 @@ export class Standing {
     this.#confirm = confirm;
   }
 
+  /** The ms until the next check is due. */
+  get timeLeft(): number {
+    return Math.max(0, Math.ceil(this.#checkedAt + INTERVAL - performance.now()));
+  }
+
   get isDue(): boolean {
-    return this.#timeLeft() <= 0;
+    return this.timeLeft === 0;
   }
 
   /** Gives the refusal, if there is one. It then stays due, so each direction meets the same one. */
@@ -37,7 +42,7 @@ export class Standing {
       const reading = source();
       while (true) {
         const hasCome = await new Promise<boolean>((resolve) => {
-          alarm.set(Math.max(0, Math.ceil(this.#timeLeft())), () => resolve(false));
+          alarm.set(this.timeLeft, () => resolve(false));
           const settled = (): void => resolve(true);
           reading.then(settled, settled);
         });
@@ -50,9 +55,5 @@ export class Standing {
         return chunk;
       }
     };
-  }
-
-  #timeLeft(): number {
-    return this.#checkedAt + INTERVAL - performance.now();
   }
 }

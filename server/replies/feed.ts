@@ -2,7 +2,7 @@
 
 import { Alarm } from "../../internal/alarm.ts";
 import { checkDuration } from "../../internal/limits.ts";
-import { pulled, type Reading } from "../../internal/streams.ts";
+import { pulled } from "../../internal/streams.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
 import { typeName } from "../../schema/type_name.ts";
 import type { Bytes } from "../../veil/bytes.ts";
@@ -46,19 +46,19 @@ export class FeedReply extends Response {
     // Unless it is told, nginx holds a stream back until its buffer is full.
     headers.set("x-accel-buffering", "no");
     // Not through the stream of `@std/http`: a transform and its pipe are a large part of an idle feed.
-    const stream = pulled(feed.next, feed.cancel);
+    const stream = pulled(() => feed.next(), () => feed.end());
     super(stream, { headers });
     this.feed = feed;
     this.#stream = stream;
   }
 
   /** The feed itself, unless middleware has cloned the reply, and so reads its stream. */
-  get source(): Reading | ReadableStream<Bytes> {
+  get source(): Feed | ReadableStream<Bytes> {
     return this.#stream.locked ? this.body! : this.feed;
   }
 }
 
-export class Feed implements Reading {
+export class Feed {
   /** The server replaces it with its own hook. */
   onError = (error: unknown): void => console.error("Cannot go on with a feed:", error);
   readonly #producer: Producer<unknown>;
@@ -67,11 +67,13 @@ export class Feed implements Reading {
   readonly #controller = new AbortController();
   readonly #alarm = new Alarm();
   #values: AsyncIterator<unknown> | undefined;
-  #hasOpened = false;
+  /** By the steady clock. */
+  #wroteAt: number | undefined;
   #isProducing = false;
   /** What is to be written next. */
   #ready: string | undefined;
-  #wake: (() => void) | undefined;
+  /** Present while the reader waits. */
+  #give: ((bytes: Bytes | undefined) => void) | undefined;
 
   constructor(producer: Producer<unknown>, { id, keepAlive }: EventsInit) {
     if (typeof producer !== "function") assertIterable(producer);
@@ -81,26 +83,21 @@ export class Feed implements Reading {
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
   }
 
-  readonly next = async (): Promise<Bytes | undefined> => {
-    // Even a feed that has ended already opens, or its closing event would pass for a value.
-    if (!this.#hasOpened) {
-      this.#hasOpened = true;
-      return encoder.encode(`:${formatOpening(this.#keepAlive)}\n\n`);
-    }
-    const { signal } = this.#controller;
-    if (this.#ready === undefined && !signal.aborted) {
-      await new Promise<void>((wake) => {
-        this.#alarm.set(this.#keepAlive, this.#wake = wake);
-        if (!this.#isProducing) this.#produce();
-      });
-      this.#alarm.rest();
-    }
-    const message = this.#ready ?? (signal.aborted ? undefined : ":\n\n");
-    this.#ready = undefined;
-    return message === undefined ? undefined : encoder.encode(message);
-  };
-
-  readonly cancel = (): undefined => void this.end();
+  /** The next bytes to write, or `undefined` at the end. They are empty if `patience` ms ran out. */
+  next(patience = Infinity): Promise<Bytes | undefined> {
+    return new Promise((give) => {
+      this.#give = give;
+      // Even a feed that has ended already opens, or its closing event would pass for a value.
+      if (this.#wroteAt === undefined) return this.#write(`:${formatOpening(this.#keepAlive)}\n\n`);
+      if (this.#ready !== undefined || this.#controller.signal.aborted) return this.#flush();
+      const quiet = Math.max(0, this.#wroteAt + this.#keepAlive - performance.now());
+      this.#alarm.set(
+        Math.min(quiet, patience),
+        () => this.#write(patience < quiet ? "" : ":\n\n"),
+      );
+      if (!this.#isProducing) this.#produce();
+    });
+  }
 
   /** Ends the producer, and the feed with this event. */
   end(closing?: string, data = "null"): void {
@@ -108,13 +105,27 @@ export class Feed implements Reading {
     this.#ready = closing === undefined ? undefined : `event:${closing}\ndata:${data}\n\n`;
     this.#controller.abort();
     this.#alarm.clear();
-    this.#wake?.();
+    this.#flush();
     this.#release().catch((error) => this.#report(error));
   }
 
   /** Tells the client that it may come back, perhaps to another server. */
   stop(): void {
     this.end(Closing.Stop);
+  }
+
+  /** Gives what is ready, or the end, to a reader that waits. */
+  #flush(): void {
+    if (this.#give === undefined) return;
+    this.#write(this.#ready);
+    this.#ready = undefined;
+  }
+
+  #write(text: string | undefined): void {
+    if (text) this.#wroteAt = performance.now();
+    this.#alarm.rest();
+    this.#give?.(text === undefined ? undefined : encoder.encode(text));
+    this.#give = undefined;
   }
 
   async #produce(): Promise<void> {
@@ -124,7 +135,7 @@ export class Feed implements Reading {
       const { done, value } = await (this.#values ??= this.#start()).next();
       if (done) this.end(Closing.End);
       else if (!signal.aborted) this.#ready = this.#messageOf(value);
-      this.#wake?.();
+      this.#flush();
     } catch (error) {
       if (error instanceof HttpError) {
         this.end(

@@ -9,26 +9,30 @@ import { KEY } from "./work.ts";
 const FEEDS = 5000;
 const EVENTS = 5;
 
-async function headOfRequest(): Promise<Uint8Array> {
+async function openFeed(port: number): Promise<Deno.Conn> {
   let header = "";
   const fetch = (
     { headers }: Request,
   ): Response => (header = headers.get("veil-channel")!, new Response());
   await sealedFetch(KEY, { caller: "pump-7", fetch })("http://h/").catch(() => {});
-  return new TextEncoder().encode(`GET / HTTP/1.1\r\nhost: h\r\nveil-channel: ${header}\r\n\r\n`);
+  const socket = await Deno.connect({ hostname: "127.0.0.1", port });
+  await socket.write(
+    new TextEncoder().encode(`GET / HTTP/1.1\r\nhost: h\r\nveil-channel: ${header}\r\n\r\n`),
+  );
+  return socket;
 }
 
 export async function feeds(): Promise<void> {
   const sizes: Record<string, number[]> = { ours: [], hono: [] };
   const measure = (name: string) => async (): Promise<number> => {
     await using server = await startContender("feeds", { WITH: name });
-    const [before, buffer] = [await residentMegabytes(server.pid), new Uint8Array(4096)];
+    const buffer = new Uint8Array(4096);
+    // What the first feed makes a server load is no cost of each.
+    using first = await openFeed(server.port);
+    await first.read(buffer);
+    const before = await residentMegabytes(server.pid);
     const sockets: Deno.Conn[] = [];
-    while (sockets.length < FEEDS) {
-      const socket = await Deno.connect({ hostname: "127.0.0.1", port: server.port });
-      await socket.write(await headOfRequest());
-      sockets.push(socket);
-    }
+    while (sockets.length < FEEDS) sockets.push(await openFeed(server.port));
     await delay(1000);
     const readAll = (): Promise<unknown> =>
       Promise.all(sockets.map((socket) => socket.read(buffer)));

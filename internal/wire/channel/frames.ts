@@ -21,26 +21,43 @@ export function sealedLength(length: number): number {
   return length + Math.ceil(length / FULL_FRAME) * OVERHEAD;
 }
 
-/** The frames are written to the start of `space` if they fit there, and else to a new buffer. */
-export function sealWhole(key: Uint8Array, body: Uint8Array, space?: Bytes): Bytes {
-  const length = sealedLength(body.length);
-  const sealed = space && length <= space.length
-    ? space.subarray(0, length)
-    : new Uint8Array(length);
-  for (let index = 0; index * FULL_FRAME < body.length; index++) {
-    const piece = body.subarray(index * FULL_FRAME, (index + 1) * FULL_FRAME);
-    const start = index * (FULL_FRAME + OVERHEAD);
-    const end = start + piece.length + OVERHEAD;
-    writeFrame(key, index + 1, piece, end === length, sealed.subarray(start, end));
+export class FrameWriter {
+  readonly #key: Uint8Array;
+  #count = 0;
+
+  constructor(key: Uint8Array) {
+    this.#key = key;
   }
-  return sealed;
+
+  /**
+   * Seals the next part of a body. Only the last may be empty. The frames are written to the start
+   * of `space` if they fit there, and else to a new buffer.
+   */
+  write(part: Uint8Array, isLast: boolean, space?: Bytes): Bytes {
+    const length = sealedLength(part.length) || OVERHEAD;
+    const sealed = space && length <= space.length
+      ? space.subarray(0, length)
+      : new Uint8Array(length);
+    for (let from = 0, to = 0; to < length; from += FULL_FRAME) {
+      const piece = part.subarray(from, from + FULL_FRAME);
+      const output = sealed.subarray(to, to += piece.length + OVERHEAD);
+      writeFrame(this.#key, ++this.#count, piece, isLast && to === length, output);
+    }
+    return sealed;
+  }
+}
+
+/** Seals a body that is all there, and is not empty. */
+export function sealWhole(key: Uint8Array, body: Uint8Array, space?: Bytes): Bytes {
+  return new FrameWriter(key).write(body, true, space);
 }
 
 /** Seals a body as it is read. With no `length`, what the source gives is sent at once. */
 export function sealFrames(key: Uint8Array, source: Pull, length: number | undefined): Pull {
   const next = limited(source, FULL_FRAME, length);
   const chunker = new Chunker();
-  let [count, sent, isLast] = [0, 0, false];
+  const writer = new FrameWriter(key);
+  let [sent, isLast] = [0, false];
 
   /** A stated length is a promise of how many frames there are, so all but the last are full. */
   async function nextFull(left: number): Promise<Uint8Array> {
@@ -56,9 +73,7 @@ export function sealFrames(key: Uint8Array, source: Pull, length: number | undef
     const piece = await (length === undefined ? next() : nextFull(length - sent)) ?? NO_BYTES;
     sent += piece.length;
     isLast = piece.length === 0 || sent === length;
-    const frame = new Uint8Array(piece.length + OVERHEAD);
-    writeFrame(key, ++count, piece, isLast, frame);
-    return frame;
+    return writer.write(piece, isLast);
   };
 }
 
