@@ -2,7 +2,7 @@
 
 import { equalBytes } from "@noble/ciphers/utils.js";
 import { withinStoreTimeout } from "../../internal/limits.ts";
-import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { adopted, andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
 import {
@@ -90,12 +90,7 @@ function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate
 
 function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyring | undefined> {
   if (name === "") return undefined;
-  const find = (): MaybePromise<Keyring | undefined> => {
-    const found = lookup(name);
-    return typeof Object(found).then === "function"
-      ? Promise.resolve(found).then(ringOf)
-      : ringOf(found as SerializationKey);
-  };
+  const find = (): MaybePromise<Keyring | undefined> => andThen(adopted(lookup(name)), ringOf);
   return ask(find, gate, "The caller's key cannot be looked up");
 }
 
@@ -109,10 +104,8 @@ export function ask<T>(
     throw gate.outage(error, failure);
   };
   try {
-    const answer = question();
-    return typeof Object(answer).then === "function"
-      ? Promise.resolve(answer).catch(failed)
-      : answer as T;
+    const answer = adopted(question());
+    return answer instanceof Promise ? answer.catch(failed) : answer;
   } catch (error) {
     return failed(error);
   }

@@ -10,7 +10,7 @@ import type { SealedPolicy } from "../admission/policy.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { isWhole } from "../replies/whole.ts";
-import { RequestContext } from "../request/request_context.ts";
+import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
 import { Gate } from "../admission/gate.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../admission/replay.ts";
@@ -49,10 +49,8 @@ export function sealedChannel(
   const sessions: Sessions | undefined = Object(key)["~sessions"];
   const known = sessions ?? (typeof key === "function" ? key : toKeyring(key as SerializationKey));
   let ownReplay: Required<ReplayOptions> | undefined;
-  const middleware: Middleware<{ caller: string | undefined }> = (context, next) => {
-    if (!(context instanceof RequestContext)) {
-      throw new TypeError("Cannot use sealedChannel: it needs the server's context, not a copy");
-    }
+  const middleware: Middleware<{ caller: string | undefined }> = (given, next) => {
+    const context = ownContext(given, "sealedChannel");
     const replay = context.policy.replay ?? (ownReplay ??= replaySettings({}));
     return exchange(context, next, known, sessions?.replayFor(replay) ?? replay);
   };

@@ -5,7 +5,8 @@ import { assertOptions, assertType } from "../../veil/options.ts";
 import type { Context } from "../context.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
-import { type AroundHandler, RequestContext } from "../request/request_context.ts";
+import { type AroundHandler, ownContext } from "../request/request_context.ts";
+import { Heartbeat } from "./heartbeat.ts";
 import { Slot } from "./record.ts";
 import { runOnce } from "./run_once.ts";
 import { type IdempotencyStore, MemoryIdempotencyStore } from "./store.ts";
@@ -44,12 +45,10 @@ export function idempotent<Needs = unknown>(
     );
   }
   const keep = checkCount(options.keep ?? 86_400_000, "keep", 1);
+  const heartbeat = new Heartbeat();
 
   const middleware: Middleware<void, Needs> = (given, next) => {
-    const context: unknown = given;
-    if (!(context instanceof RequestContext)) {
-      throw new TypeError("Cannot use idempotent: it needs the server's context, not a copy");
-    }
+    const context = ownContext(given, "idempotent");
     const { method } = context.inbound.source;
     if (isSafe(method)) return next();
 
@@ -64,7 +63,7 @@ export function idempotent<Needs = unknown>(
         throw new TypeError(`Cannot use the scope: expected a string, got ${typeName(owner)}`);
       }
       const slot = new Slot([owner, method, context.route ?? "", key], context.path, content);
-      return await runOnce({ store, keep, slot, context }, handle);
+      return await runOnce({ store, keep, heartbeat, slot, context }, handle);
     };
     if (context.route !== undefined) {
       context.aroundHandler = around;

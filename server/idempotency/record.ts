@@ -2,9 +2,11 @@
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
+import { allot } from "../../internal/slab.ts";
 import { gather } from "../../internal/streams.ts";
+import { lend } from "../../internal/wire/exchange.ts";
 import { openBlob, sealBlob } from "../../veil/blob.ts";
-import { type Bytes, concat, fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
+import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
 import { copyOf, trueHeaders } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
 import { markWhole, textOf } from "../replies/whole.ts";
@@ -28,6 +30,10 @@ export interface Stored {
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
+const scratch = new Uint8Array(1024);
+
+/** In bytes. As text it has 32 characters. */
+const ID_LENGTH = 24;
 
 /** Where a key's record is stored, and how it is sealed. */
 export class Slot {
@@ -35,17 +41,20 @@ export class Slot {
   readonly #key: Uint8Array;
 
   constructor(owner: string[], path: string, content: Uint8Array[]) {
-    const name = encoder.encode(JSON.stringify(["veil idempotency 1", ...owner]));
-    this.id = toBase64Url(sha256(name) as Bytes).slice(0, 32);
-    const digest = hmac.create(sha256, concat([name, Uint8Array.of(0)]));
-    digest.update(encoder.encode(JSON.stringify([path, ...content.map(({ length }) => length)])));
+    const name = JSON.stringify(["veil idempotency 1", ...owner]);
+    this.id = toBase64Url(sha256(lend(name)).subarray(0, ID_LENGTH) as Bytes);
+    const digest = hmac.create(sha256, lend(`${name}\0`));
+    digest.update(lend(JSON.stringify([path, ...content.map(({ length }) => length)])));
     for (const piece of content) digest.update(piece);
     this.#key = digest.digest();
   }
 
   seal({ state, body = NO_BYTES }: Stored): string {
-    const plaintext = concat([encoder.encode(`${JSON.stringify(state)}\n`), body]);
-    return toBase64Url(sealBlob(plaintext, this.#key, NO_BYTES));
+    const line = lend(`${JSON.stringify(state)}\n`);
+    const plaintext = allot(line.length + body.length);
+    plaintext.set(line);
+    plaintext.set(body, line.length);
+    return toBase64Url(sealBlob(plaintext, this.#key, NO_BYTES, scratch));
   }
 
   /** Gives `undefined` for the record of another request. */

@@ -103,15 +103,13 @@ function contentOf(
   { route: { body, query }, context: { inbound }, bytes, sealed }: Arrival,
 ): Uint8Array[] {
   const isSealed = query?.kind === "sealed";
-  const text = new TextEncoder().encode(
-    isSealed ? splitSealedQuery(inbound.query)!.rest : inbound.query,
-  );
+  const text = isSealed ? splitSealedQuery(inbound.query)!.rest : inbound.query;
   // Copies, since decoding may write to a plaintext.
   const opened = sealed
     ? [sealed.plaintextOf("query").slice(), sealed.plaintextOf("body").slice()]
     : [];
   return [
-    text,
+    text === "" ? NO_BYTES : new TextEncoder().encode(text),
     ...opened,
     ...body?.kind === "sealed" ? [] : body?.kind === "form" ? withoutBoundary(bytes) : [bytes],
   ];

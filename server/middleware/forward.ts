@@ -6,7 +6,7 @@ import type { Bytes } from "../../veil/bytes.ts";
 import { assertOptions, assertType } from "../../veil/options.ts";
 import { HttpError } from "../http_error.ts";
 import { copyOf } from "../replies/copy.ts";
-import { RequestContext } from "../request/request_context.ts";
+import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { declaredLength } from "../request/source.ts";
 import type { Middleware } from "./middleware.ts";
 
@@ -49,10 +49,8 @@ export function forward(service: string | URL, options: ForwardOptions = {}): Mi
   const base = url.origin + url.pathname.replace(/\/+$/, "");
   const canIsolate = isolatesConnections();
 
-  return async (context) => {
-    if (!(context instanceof RequestContext)) {
-      throw new TypeError("Cannot use forward: it needs the server's context, not a copy");
-    }
+  return async (given) => {
+    const context = ownContext(given, "forward");
     const { request, inbound, sentPath } = context;
     if (/^(?:CONNECT|TRAC[EK])$/i.test(request.method)) {
       throw new HttpError(501, "This method is not forwarded");

@@ -103,3 +103,9 @@ export class RequestContext implements Context {
     this.#inbound = this.#inbound.replacedBy(source, query);
   }
 }
+
+/** For our own middleware, which needs more of the context than its type shows. */
+export function ownContext(context: unknown, middleware: string): RequestContext {
+  if (context instanceof RequestContext) return context;
+  throw new TypeError(`Cannot use ${middleware}: it needs the server's context, not a copy`);
+}

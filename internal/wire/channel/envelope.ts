@@ -13,7 +13,7 @@ import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../../../veil/cipher.t
 import { formatHead, type Head } from "./head.ts";
 import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
 import { fromLatin1, latin1 } from "./latin1.ts";
-import { allot } from "./slab.ts";
+import { allot } from "../../slab.ts";
 
 const VERSION = 1;
 /** What a request is under: a shared key or a session's. Or it is no request, but a hello. */

@@ -2,7 +2,7 @@
 
 import type { Bytes } from "../../../veil/bytes.ts";
 
-import { allot } from "./slab.ts";
+import { allot } from "../../slab.ts";
 
 /** The text's bytes, with this many zeros before and after them. They lie in the slab. */
 export function latin1(text: string, before = 0, after = 0): Bytes {
