@@ -16,9 +16,9 @@ import { applyLoad, type Load, loading, residentMegabytes, startContender } from
 import { interleave, median, repeated, report } from "./rounds.ts";
 import { CALLERS, KEY } from "./work.ts";
 
-const keyed = (): Load =>
+const keyed = (path = "/idempotent"): Load =>
   channelEcho(
-    "/idempotent",
+    path,
     undefined,
     undefined,
     () => ({ "idempotency-key": crypto.randomUUID() }),
@@ -55,9 +55,10 @@ export async function stores(): Promise<void> {
   await using sharing = await startContender("fleet", { REDIS: redis.url });
   const rates = await interleave({
     "in memory": await warmed(alone.port, channelEcho()),
-    "idempotent, in memory": loading(alone.port, keyed()),
+    "idempotent, in memory": await warmed(alone.port, keyed()),
+    "the floor of idempotent": await warmed(alone.port, keyed("/records")),
     "with Redis": await warmed(sharing.port, channelEcho()),
-    "idempotent, with Redis": loading(sharing.port, keyed()),
+    "idempotent, with Redis": await warmed(sharing.port, keyed()),
   });
   for (const name of Object.keys(rates).slice(1)) report("The channel", rates, [name, "in memory"]);
   const flags = [

@@ -97,7 +97,7 @@ export function channelEcho(
       .map(([name, value]) => `${name}: ${value}\r\n`);
     return concat([encoder.encode(`POST ${path} HTTP/1.1\r\n${lines.join("")}\r\n`), body]);
   }
-  const fresh = { requests: () => Array.from({ length: 20_000 }, request), fetch };
+  const fresh = { requests: () => Array.from({ length: 30_000 }, request), fetch };
   return { path, headers, body: encoder.encode(json), check: expecting(json), fresh };
 }
 

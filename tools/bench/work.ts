@@ -36,7 +36,7 @@ export function routeNames(): string[] {
   return Array.from({ length: Number(Deno.env.get("ROUTES") ?? 100) }, (_, at) => `r${at}`);
 }
 
-export function listen(handler: (request: Request) => Response | Promise<Response>): void {
+export function listen(handler: Deno.ServeHandler<Deno.NetAddr>): void {
   const onListen = ({ port }: Deno.NetAddr): void => console.log(`port ${port}`);
   Deno.serve({ hostname: "127.0.0.1", port: 0, onListen }, handler);
 }

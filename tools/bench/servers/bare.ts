@@ -1,5 +1,6 @@
 // No router, no limits and no error handling: the ceiling.
 
+import { joinTurn } from "../../../server/serving/turns.ts";
 import { listen } from "../work.ts";
 
 const Item = Deno.env.get("GET_ONLY") ? undefined : (await import("./item.ts")).Item;
@@ -17,10 +18,19 @@ function checked(request: Request): Promise<Response> {
 
 const ciphers = Deno.env.get("GET_ONLY") ? undefined : await import("./ciphers.ts");
 
-listen((request) => {
+/** A floor takes its requests in turns, as our server does. */
+function inTurn(
+  answer: typeof checked,
+  request: Request,
+  info: Deno.ServeHandlerInfo,
+): Promise<Response> {
+  return joinTurn(info)?.then(() => answer(request)) ?? answer(request);
+}
+
+listen((request, info) => {
   if (request.method !== "GET") {
-    if (request.url.endsWith("/checked")) return checked(request);
-    if (request.url.endsWith("/floor")) return ciphers!.echo(request);
+    if (request.url.endsWith("/checked")) return inTurn(checked, request, info);
+    if (request.url.endsWith("/floor")) return inTurn(ciphers!.echo, request, info);
     return request.json().then((body) => Response.json(Item!.parse(body)));
   }
   const { url } = request;

@@ -2,7 +2,9 @@
 
 import * as zero from "../../../mod.ts";
 import { publicKeyServer } from "../../../public_key/mod.ts";
-import { CALLERS, KEY } from "../work.ts";
+import { Slot } from "../../../server/idempotency/record.ts";
+import { ownContext } from "../../../server/request/request_context.ts";
+import { CALLERS, KEY, SMALL } from "../work.ts";
 
 const { SECRET_KEY, EPOCH_SECRET, REDIS } = Deno.env.toObject();
 const redis = REDIS
@@ -12,7 +14,24 @@ const ids = redis ? new zero.RedisReplayStore(redis) : new zero.MemoryReplayStor
 const table = new Map(CALLERS.map((name) => [name, `key of ${name}`]));
 // The benchmark makes the tickets itself, as another process would.
 const store = { get: () => EPOCH_SECRET, set: () => {} };
+const content = new TextEncoder().encode(JSON.stringify(SMALL));
+const kept = new Map<string, string>();
 const shared = zero.sealedChannel(() => KEY);
+
+/** The floor of `idempotent()`: the hashes, and two sealed records put in a `Map`. */
+const records: zero.Middleware = (context, next) => {
+  const key = ownContext(context, "records").inbound.source.headers.get("idempotency-key")!;
+  const slot = new Slot(["pump-7", "POST", "/records", key], "/records", [content]);
+  kept.set(slot.id, slot.seal({ state: { running: Date.now() } }));
+  kept.set(
+    slot.id,
+    slot.seal({
+      state: { status: 200, headers: [["content-type", "application/json"]] },
+      body: content,
+    }),
+  );
+  return next();
+};
 
 const chains: Record<string, unknown[]> = {
   "/channel": [shared],
@@ -22,6 +41,7 @@ const chains: Record<string, unknown[]> = {
     shared,
     zero.idempotent({ store: redis && new zero.RedisIdempotencyStore(redis) }),
   ],
+  "/records": [shared, records],
   ...SECRET_KEY && { "/session": [zero.sealedChannel(publicKeyServer(SECRET_KEY, { store }))] },
 };
 const server = new zero.Server({ replay: { store: { claim: (id, ttl) => ids.claim(id, ttl) } } });
