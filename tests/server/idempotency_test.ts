@@ -83,6 +83,24 @@ Deno.test("while the first runs a repeat gets a 409, which the client waits out"
   assertEquals(await time.run(Promise.all([first, second])), ["200 1", 1]);
 });
 
+Deno.test("a key stays running while others begin and end around it", async () => {
+  using time = fakeTime();
+  const { post } = counting(async (
+    runs,
+  ) => (await delay(runs % 2 ? 3000 : 40_000), reply.json(runs)));
+  const answers = [post("short")];
+  await time.tick(1000);
+  answers.push(post("long"));
+  await time.tick(20_000);
+  answers.push(post("late"));
+  await time.tick(15_000);
+  assertMatch(await post("long"), /^409/);
+  assertEquals(await time.run(Promise.all(answers)), ["200 1", "200 2", "200 3"]);
+  // No late beat writes over a reply.
+  await time.tick(5000);
+  assertEquals([await post("short"), await post("long")], ["200 1", "200 2"]);
+});
+
 Deno.test("a throw, a stream and a large reply each run once, and a repeat is told why", async () => {
   const fail = (error: Error) => () => Promise.reject(error);
   const cases: [Answer, number, RegExp][] = [
