@@ -19,6 +19,7 @@ export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
     headers: settings.headers,
     body: undefined,
     redirect: "follow",
+    cache: undefined,
     wants,
     replyLimit: settings.replyLimit,
     isIdempotent: isIdempotent(method) || idempotencyKey !== undefined,

@@ -86,22 +86,27 @@ export function channel(
 }
 
 export function exchange(request: Outgoing, next: Next, credential: Credential): Steps<Incoming> {
-  return inTime(request, function* (sentAt): Steps<Attempt> {
-    const { keys, sealed } = seal(request, credential, sentAt);
-    const reply = yield* next(sealed);
-    const { status, headers, body } = reply;
-    if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
-      return { reply: open(request, reply, keys) };
-    }
-    // Browsers hide a redirect behind status 0.
-    const refusal = status < 400
-      ? "a sealed request is never redirected"
-      : status === 403
-      ? `the sealed request was refused${credential.hint}`
-      : undefined;
-    const proof = status === 403 ? proofIn(reply, keys) : undefined;
-    return { reply: { ...reply, body: within(request, body), refusal }, proof };
-  });
+  return inTime(request, (sentAt) => attempt(request, next, credential, sentAt));
+}
+
+function* attempt(
+  request: Outgoing,
+  next: Next,
+  credential: Credential,
+  sentAt: number,
+): Steps<Attempt> {
+  const { keys, sealed } = seal(request, credential, sentAt);
+  const reply = yield* next(sealed);
+  const { status, headers, body } = reply;
+  if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) return { reply: open(request, reply, keys) };
+  // Browsers hide a redirect behind status 0.
+  const refusal = status < 400
+    ? "a sealed request is never redirected"
+    : status === 403
+    ? `the sealed request was refused${credential.hint}`
+    : undefined;
+  const proof = status === 403 ? proofIn(reply, keys) : undefined;
+  return { reply: { ...reply, body: within(request, body), refusal }, proof };
 }
 
 function proofIn({ headers }: Incoming, keys: ExchangeKeys): Refusal | undefined {

@@ -16,11 +16,17 @@ export function canStreamUploads(): boolean {
 
 let canIsolate: boolean | undefined;
 
-export async function launch(request: Outgoing, more: RequestInit, send: Fetch): Promise<Response> {
+export async function launch(
+  request: Outgoing,
+  more: Omit<RequestInit, "body">,
+  send: Fetch,
+): Promise<Response> {
   const { url, method, headers, body, redirect, cache } = request;
-  const init = { method, headers, redirect, cache, ...more };
-  if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
-  return await sendOnce(send, url, { ...init, body }, canIsolate ??= isolatesConnections(), blobOf);
+  if (isUpload(body)) {
+    return await send(url, { method, headers, redirect, cache, ...more, ...await bodyInit(body) });
+  }
+  const init = { method, headers, body, redirect, cache, ...more };
+  return await sendOnce(send, url, init, canIsolate ??= isolatesConnections(), blobOf);
 }
 
 async function bodyInit({ length, open, blob }: Upload): Promise<RequestInit> {
