@@ -4,8 +4,9 @@
 
 import type { Connection } from "../request/request_context.ts";
 
-/** Taken now, so that a test's fake timers cannot hold requests up. */
-const { setImmediate } = globalThis as { setImmediate?: (callback: () => void) => unknown };
+// Taken now, so that a test's fake timers cannot hold requests up. Deno's is a getter that loads
+// megabytes of code, so that is not called until it is needed.
+const immediate = Object.getOwnPropertyDescriptor(globalThis, "setImmediate");
 
 let endOfTurn: Promise<void> | undefined;
 
@@ -14,7 +15,8 @@ let endOfTurn: Promise<void> | undefined;
  * turn of the event loop gets `undefined`, so a server that is not busy adds no delay.
  */
 export function joinTurn(connection: Connection | undefined): Promise<void> | undefined {
-  if (setImmediate === undefined || !("completed" in Object(connection))) return;
+  if (immediate === undefined || !("completed" in Object(connection))) return;
   if (endOfTurn !== undefined) return endOfTurn;
+  const setImmediate = immediate.value ?? immediate.get!();
   endOfTurn = new Promise((resolve) => setImmediate(() => resolve(endOfTurn = undefined)));
 }

@@ -82,10 +82,13 @@ export async function roundTrip(): Promise<void> {
     });
   const rates = await interleave({
     "the channel": sixteen(() => ours.post("/channel").json(SMALL).send()),
+    "the channel with no timeout, as a PUT": sixteen(() =>
+      ours.put("/channel").json(SMALL).timeout(Infinity).send()
+    ),
     "fetch, Hono and jose": sixteen(theirs),
     "the floor of the channel": sixteen(floor),
   });
-  for (const name of ["the channel", "the floor of the channel"]) {
+  for (const name of Object.keys(rates).filter((name) => name.includes("channel"))) {
     report("Sealed echo as a round trip, 16 at a time", rates, [name, "fetch, Hono and jose"]);
   }
 }

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { reply, sealedChannel, ServerMechanism } from "../../../mod.ts";
-import { delay, fakeTime } from "../../support/clock.ts";
+import { delay } from "../../support/clock.ts";
 import { KEY } from "../../support/data.ts";
 import { builderFor, serverWith } from "../../support/http.ts";
 
@@ -19,7 +19,10 @@ Deno.test("of requests that come together, the first starts at once and the rest
   });
   await delay(5);
   // They do not wait on a timer that a test may have stopped.
-  using _time = fakeTime();
+  using faking = new DisposableStack();
+  const real = Reflect.get(globalThis, "setImmediate");
+  faking.defer(() => void Reflect.set(globalThis, "setImmediate", real));
+  Reflect.set(globalThis, "setImmediate", () => {});
   const answers = [1, 2, 3].map((id) => storage.run(id, () => server.fetch(get(id), fromDeno)));
   assertEquals(started, [["/1", 1]]);
   const texts = await Promise.all(answers.map(async (answer) => await (await answer).text()));

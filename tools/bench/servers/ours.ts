@@ -18,6 +18,11 @@ if (!Deno.env.get("GET_ONLY")) {
         reply.json(v)
       ),
     )
+    .mechanism(
+      ServerMechanism.put("/channel").use(sealedChannel(() => KEY)).json().onconnect((v) =>
+        reply.json(v)
+      ),
+    )
     .mechanism(ServerMechanism.post("/echo").encryption(KEY).onconnect((v) => reply.sealed(v)));
 }
 
