@@ -2,6 +2,10 @@ import { assertEquals } from "@std/assert";
 import ky from "ky";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
 import { blobOf } from "../../internal/quirks/sized_blob.ts";
+import { Mode, openReply, sealRequest } from "../../internal/wire/channel/envelope.ts";
+import { openWhole, sealWhole } from "../../internal/wire/channel/frames.ts";
+import { parseHead } from "../../internal/wire/channel/head.ts";
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";
@@ -9,6 +13,9 @@ import { channelWork } from "./servers/ciphers.ts";
 import { KEY, SMALL } from "./work.ts";
 
 const DURATION = 700;
+
+const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
+const CALLER = encoder.encode("pump-7");
 
 /** The least that a time limit which frees the connection needs. */
 async function withTimeout(url: string, init: RequestInit = {}): Promise<unknown> {
@@ -55,6 +62,28 @@ export async function client(): Promise<void> {
   );
 }
 
+/** The wire format, a timeout and a POST that leaves once, with none of the client around them. */
+async function bareExchange(port: number): Promise<unknown> {
+  const body = encoder.encode(JSON.stringify(SMALL));
+  const { keys, header } = sealRequest(
+    KEY,
+    { method: "POST", path: "/channel", caller: CALLER, sentAt: Date.now(), mode: Mode.SharedKey },
+    { length: body.length, query: "", headers: new Map([["content-type", "application/json"]]) },
+  );
+  const controller = new AbortController();
+  const timer = setTimeout(() => controller.abort(), 30_000);
+  const response = await fetch(`http://127.0.0.1:${port}/channel`, {
+    method: "POST",
+    headers: { [CHANNEL_HEADER]: header, "content-type": SEALED_TYPE },
+    body: blobOf(sealWhole(keys.request, body)),
+    signal: controller.signal,
+  });
+  const sealed = await response.bytes();
+  clearTimeout(timer);
+  const { key, head } = openReply(keys, response.status, response.headers.get(CHANNEL_HEADER)!)!;
+  return JSON.parse(decoder.decode(openWhole(key, sealed, parseHead(head, "reply")!.length)));
+}
+
 export async function roundTrip(): Promise<void> {
   await using ourServer = await startContender("ours");
   await using hono = await startContender("hono");
@@ -85,6 +114,7 @@ export async function roundTrip(): Promise<void> {
     "the channel with no timeout, as a PUT": sixteen(() =>
       ours.put("/channel").json(SMALL).timeout(Infinity).send()
     ),
+    "the channel with no client": sixteen(() => bareExchange(ourServer.port)),
     "fetch, Hono and jose": sixteen(theirs),
     "the floor of the channel": sixteen(floor),
   });
