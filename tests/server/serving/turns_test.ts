@@ -4,6 +4,7 @@ import { reply, sealedChannel, ServerMechanism } from "../../../mod.ts";
 import { delay } from "../../support/clock.ts";
 import { KEY } from "../../support/data.ts";
 import { builderFor, serverWith } from "../../support/http.ts";
+import { systemTest } from "../../support/needs.ts";
 
 const remoteAddr = { transport: "tcp", hostname: "127.0.0.1", port: 1 } as const;
 const fromDeno = { remoteAddr, completed: Promise.resolve() };
@@ -38,7 +39,7 @@ Deno.test("a route that needs no promise, and a request from no socket, never wa
   await Promise.all(answers);
 });
 
-Deno.test("callers at once each get their own reply", async () => {
+systemTest("callers at once each get their own reply", async () => {
   await using running = serverWith(
     ServerMechanism.post("/").use(sealedChannel(() => KEY)).json().onconnect((
       value,
