@@ -19,6 +19,7 @@ export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {
     headers: settings.headers,
     body: undefined,
     redirect: "follow",
+    // Named here so that the request keeps its shape when the channel sets it.
     cache: undefined,
     wants,
     replyLimit: settings.replyLimit,

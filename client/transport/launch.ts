@@ -22,10 +22,9 @@ export async function launch(
   send: Fetch,
 ): Promise<Response> {
   const { url, method, headers, body, redirect, cache } = request;
-  if (isUpload(body)) {
-    return await send(url, { method, headers, redirect, cache, ...more, ...await bodyInit(body) });
-  }
-  const init = { method, headers, body, redirect, cache, ...more };
+  const whole = isUpload(body) ? undefined : body;
+  const init = { method, headers, body: whole, redirect, cache, ...more };
+  if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
   return await sendOnce(send, url, init, canIsolate ??= isolatesConnections(), blobOf);
 }
 
