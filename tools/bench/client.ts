@@ -18,10 +18,14 @@ const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
 const CALLER = encoder.encode("pump-7");
 
 /** The least that a time limit which frees the connection needs. */
-async function withTimeout(url: string, init: RequestInit = {}): Promise<unknown> {
+async function withTimeout(
+  url: string,
+  init: RequestInit = {},
+  read: (response: Response) => Promise<unknown> = (response) => response.json(),
+): Promise<unknown> {
   const controller = new AbortController();
   const timer = setTimeout(() => controller.abort(), 30_000);
-  const value = await (await fetch(url, { ...init, signal: controller.signal })).json();
+  const value = await read(await fetch(url, { ...init, signal: controller.signal }));
   clearTimeout(timer);
   return value;
 }
@@ -63,25 +67,23 @@ export async function client(): Promise<void> {
 }
 
 /** The wire format, a timeout and a POST that leaves once, with none of the client around them. */
-async function bareExchange(port: number): Promise<unknown> {
+function bareExchange(port: number): Promise<unknown> {
   const body = encoder.encode(JSON.stringify(SMALL));
   const { keys, header } = sealRequest(
     KEY,
     { method: "POST", path: "/channel", caller: CALLER, sentAt: Date.now(), mode: Mode.SharedKey },
     { length: body.length, query: "", headers: new Map([["content-type", "application/json"]]) },
   );
-  const controller = new AbortController();
-  const timer = setTimeout(() => controller.abort(), 30_000);
-  const response = await fetch(`http://127.0.0.1:${port}/channel`, {
+  const init = {
     method: "POST",
     headers: { [CHANNEL_HEADER]: header, "content-type": SEALED_TYPE },
     body: blobOf(sealWhole(keys.request, body)),
-    signal: controller.signal,
+  };
+  return withTimeout(`http://127.0.0.1:${port}/channel`, init, async (response) => {
+    const sealed = await response.bytes();
+    const { key, head } = openReply(keys, response.status, response.headers.get(CHANNEL_HEADER)!)!;
+    return JSON.parse(decoder.decode(openWhole(key, sealed, parseHead(head, "reply")!.length)));
   });
-  const sealed = await response.bytes();
-  clearTimeout(timer);
-  const { key, head } = openReply(keys, response.status, response.headers.get(CHANNEL_HEADER)!)!;
-  return JSON.parse(decoder.decode(openWhole(key, sealed, parseHead(head, "reply")!.length)));
 }
 
 export async function roundTrip(): Promise<void> {
