@@ -2,8 +2,8 @@ import { pulled } from "../internal/streams.ts";
 import type { Bytes } from "../veil/bytes.ts";
 import { parseJson } from "../veil/json/parse.ts";
 import { failedOn, Failure, Misuse } from "./command.ts";
-import { textOf } from "./key.ts";
 import { noteSource } from "./sources.ts";
+import { textOf } from "./text.ts";
 
 export interface Input {
   stream: ReadableStream<Bytes>;

@@ -1,16 +1,38 @@
 // Reads age's ASCII armor as it comes. The library's reader needs the whole file in memory.
 
 import { base64 } from "@scure/base";
-import type { Pull } from "../internal/streams.ts";
+import { type Pull, startingWith } from "../internal/streams.ts";
 import { fromLatin1 } from "../internal/wire/channel/latin1.ts";
-import type { Bytes } from "../veil/bytes.ts";
+import { type Bytes, concat } from "../veil/bytes.ts";
+import { encodingOf } from "../veil/text.ts";
 
-export const BEGIN = "-----BEGIN AGE ENCRYPTED FILE-----";
+const BEGIN = "-----BEGIN AGE ENCRYPTED FILE-----";
 const END = "-----END AGE ENCRYPTED FILE-----";
 const LINE_LENGTH = 64;
 
+/** An age file's own bytes. Its armor, if it has any, may have been saved again by an editor or a shell. */
+export async function withoutArmor(source: Pull): Promise<Pull> {
+  const chunks: Bytes[] = [];
+  for (let chunk; concat(chunks).length < 4 && (chunk = await source());) chunks.push(chunk);
+  const start = concat(chunks);
+  const whole = startingWith([start], source);
+  const encoding = encodingOf(start);
+  const isText = encoding !== "utf-8" || /^(?:[-\s]|\xef\xbb\xbf)/.test(fromLatin1(start));
+  if (!isText) return whole;
+  const decoder = new TextDecoder(encoding);
+  if (new TextDecoder(encoding).decode(start).startsWith("a")) {
+    throw new SyntaxError(
+      "its bytes were changed when it was saved as text, as PowerShell's > does",
+    );
+  }
+  return unarmored(async () => {
+    const chunk = await whole();
+    return chunk && decoder.decode(chunk, { stream: true });
+  });
+}
+
 /** The bytes within the armor. It throws a `SyntaxError` at anything that age would not write. */
-export function unarmored(source: Pull): Pull {
+function unarmored(source: () => Promise<string | undefined>): Pull {
   let state: "before" | "within" | "last" | "after" = "before";
   let rest = "";
   const fail = (): never => {
@@ -36,7 +58,7 @@ export function unarmored(source: Pull): Pull {
   return async () => {
     while (true) {
       const chunk = await source();
-      const lines = (rest + (chunk ? fromLatin1(chunk) : state === "after" || rest ? "\n" : ""))
+      const lines = (rest + (chunk ?? (state === "after" || rest ? "\n" : "")))
         .split(/\r?\n/);
       rest = lines.pop()!;
       if (rest.length > 1024) fail();

@@ -7,15 +7,15 @@ import {
   readAll,
   type Reading,
   readingOf,
-  startingWith,
 } from "../internal/streams.ts";
+import { fromLatin1 } from "../internal/wire/channel/latin1.ts";
 import { assertSchema, type Schema } from "../schema/standard.ts";
 import { assertBytes, type Bytes } from "../veil/bytes.ts";
 import { SerializationError } from "../veil/error.ts";
 import { assertOptions } from "../veil/options.ts";
 import { readValue } from "../veil/seal.ts";
 import { encodeValue } from "../veil/values.ts";
-import { unarmored } from "./armor.ts";
+import { withoutArmor } from "./armor.ts";
 import { parseKeys } from "./keys.ts";
 
 type Transform = TransformStream<Uint8Array, Uint8Array<ArrayBuffer>>;
@@ -76,16 +76,20 @@ export function openStreamWith(
   return transforming(async (source) => {
     const decrypter = new (await import("age-encryption")).Decrypter();
     for (const { text } of keys) decrypter.addIdentity(text);
-    const first = await source();
-    const whole = startingWith([first], source);
-    const next = /[-\s]/.test(String.fromCharCode(first?.[0] ?? 0)) ? unarmored(whole) : whole;
+    const next = await withoutArmor(source);
     let room = MAX_HEADER;
-    const opened = await decrypter.decrypt(pulled(async () => {
+    let start = "";
+    const input = pulled(async () => {
       const chunk = await next();
       room -= chunk?.length ?? 0;
       if (room < 0) throw new SyntaxError("its header is too long");
+      if (chunk && start.length < 64) start += fromLatin1(chunk.subarray(0, 64));
       return chunk;
-    }, () => {}));
+    }, () => {});
+    const opened = await decrypter.decrypt(input).catch((error) => {
+      if (!start.startsWith("age-encryption.org/v1\n-> scrypt ")) throw error;
+      throw new SyntaxError("its lock is a passphrase and not a key, so open it with age -d");
+    });
     room = Infinity;
     return opened;
   }, (error) => new SerializationError("cipher", `Cannot open the age file: ${reasonOf(error)}`));

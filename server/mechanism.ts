@@ -1,7 +1,7 @@
 import { typeName } from "../schema/type_name.ts";
 import { checkCodec, type Codec } from "../veil/codec.ts";
 import { checkCount } from "../internal/limits.ts";
-import { type SerializationKey, toKeyring } from "../veil/key.ts";
+import { forAdmitting, type SerializationKey, toKeyring } from "../veil/key.ts";
 import { assertSchema, isSchema, type Schema } from "../schema/standard.ts";
 import { assertOptions, assertType } from "../veil/options.ts";
 import type { Context } from "./context.ts";
@@ -273,7 +273,7 @@ function sealedInput(key: SerializationKey, schema: unknown, options?: SealedOpt
   assertOptions(options, "strict");
   assertType(options?.strict, "boolean", "strict");
   const [strict, codec] = [Boolean(options?.strict), checkCodec(options?.codec)];
-  return { kind: "sealed", schema, keys: toKeyring(key), strict, codec };
+  return { kind: "sealed", schema, keys: forAdmitting(toKeyring(key)), strict, codec };
 }
 
 function checkHandler(handler: unknown): Definition["handler"] {

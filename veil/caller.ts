@@ -3,7 +3,7 @@ import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { typeName } from "../schema/type_name.ts";
 import { type Bytes, toBase64Url, utf8 } from "./bytes.ts";
-import { borrowKeyring, KEY_LENGTH, type SerializationKey } from "./key.ts";
+import { borrowKeyring, forAdmitting, KEY_LENGTH, type SerializationKey } from "./key.ts";
 import { provenCallers, unproven } from "./proven.ts";
 
 const MAX_CALLER_BYTES = 255;
@@ -30,7 +30,7 @@ export function callerKey(master: readonly (string | Uint8Array)[], caller: stri
 /** Derives a key, or an array of keys from an array. */
 export function callerKey(master: SerializationKey, caller: string): string | string[];
 export function callerKey(master: SerializationKey, caller: string): string | string[] {
-  const masters = borrowKeyring(master);
+  const masters = forAdmitting(borrowKeyring(master));
   let known = provenCallers.get(caller);
   if (
     known?.masters.length !== masters.length ||

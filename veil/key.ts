@@ -2,6 +2,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { typeName } from "../schema/type_name.ts";
 import { isBytes, toBase64Url, utf8 } from "./bytes.ts";
 import { provenKeys, TEXT } from "./proven.ts";
+import { describePublic } from "./public_text.ts";
 import { Recent } from "./recent.ts";
 
 /**
@@ -43,9 +44,8 @@ const FLAWS: [RegExp, string][] = [
 /** On the hash of a key that has one of them. */
 const FLAW = Symbol("flaw");
 
-/** On the hash of text that is an age public key, whole or cut. */
+/** On the hash of text that anyone may know: what that text is. */
 const PUBLIC = Symbol("public");
-const PUBLIC_KEY = /^\W*age1(?:pq1[ac-hj-np-z02-9]{58,}|[ac-hj-np-z02-9]{58})\W*$/;
 
 /** Words to add to a failure to open, if one of the keys looks as if it was copied badly. */
 export function keyHint(keys: readonly Uint8Array[]): string {
@@ -72,10 +72,17 @@ export function openingKeyring(key: SerializationKey | undefined): Keyring {
   return ringOf(key, toCipherKey);
 }
 
+/** Refuses a ring that would let in whoever knows a public key, wherever in the ring that stands. */
+export function forAdmitting(ring: Keyring): Keyring {
+  for (const key of ring) forSealing([key]);
+  return ring;
+}
+
 function forSealing(ring: Keyring): Keyring {
   if (!(PUBLIC in ring[0])) return ring;
+  const advice = "see sealFor and publicKeyClient";
   throw new TypeError(
-    "Cannot use the key: it is a public key, which would hide nothing here (see sealFor and publicKeyClient)",
+    `Cannot use the key: it is ${ring[0][PUBLIC]}, which would hide nothing here (${advice})`,
   );
 }
 
@@ -108,7 +115,8 @@ function hashKey(text: string): Uint8Array {
     hashed = Object.defineProperty(sha256(utf8(text, "key")), TEXT, { value: text });
     const flaw = FLAWS.find(([pattern]) => pattern.test(text));
     if (flaw) Object.defineProperty(hashed, FLAW, { value: flaw[1] });
-    if (PUBLIC_KEY.test(text)) Object.defineProperty(hashed, PUBLIC, { value: true });
+    const description = describePublic(text);
+    if (description) Object.defineProperty(hashed, PUBLIC, { value: description });
     hashedKeys.set(text, hashed);
   }
   return hashed;

@@ -14,6 +14,12 @@ export function fromUtf8(bytes: Uint8Array): string | undefined {
   }
 }
 
+/** The encoding of a saved text that starts with ASCII or a byte order mark, by its first two bytes. */
+export function encodingOf([first, second]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
+}
+
 const encoder = /* @__PURE__ */ new TextEncoder();
 
 /** Up to this length a loop beats a call into the runtime. */

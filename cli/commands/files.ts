@@ -1,22 +1,21 @@
 import { pulled, readingOf, startingWith } from "../../internal/streams.ts";
-import { fromLatin1 } from "../../internal/wire/channel/latin1.ts";
 import { openStreamWith, sealStreamFor } from "../../public_key/files.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { type Bytes, concat } from "../../veil/bytes.ts";
 import { openStream, sealStream } from "../../veil/stream.ts";
 import { checking, type Command, Misuse, parse } from "../command.ts";
 import { openInput } from "../input.ts";
 import {
   ageKeysIn,
-  holdsIdentity,
   KEY_FLAG,
   KEY_HELP,
+  openingKeysIn,
   readKeyFile,
   readKeys,
   readKeySources,
-  sharedKeyIn,
 } from "../key.ts";
 import { BINARY_TO_TERMINAL, OUTPUT_FLAG, writeOutput } from "../output.ts";
 import { ProgressBar } from "../terminal.ts";
+import { lenientTextOf } from "../text.ts";
 
 const FLAGS = { ...OUTPUT_FLAG, ...KEY_FLAG, context: { type: "string" } } as const;
 const RECIPIENT_FLAGS = {
@@ -50,7 +49,7 @@ Examples:
       throw new Misuse("A recipient takes no --context and no --key-file");
     }
     const listed = (await Promise.all(files.map(readKeyFile))).flatMap((file) =>
-      ageKeysIn(file, "public")
+      ageKeysIn(file, "public").map(({ text }) => text)
     );
     const keys = isAge ? [...recipient, ...listed] : await readKeys(flags["key-file"]);
     const transform = checking(() => isAge ? sealStreamFor(keys) : sealStream(keys, { context }));
@@ -82,13 +81,12 @@ Examples:
     const isAge = /^age-encryption\.org\/|^\s*-----BEGIN AGE/.test(start);
     if (isAge && context !== undefined) throw new Misuse("An age file has no --context");
     // Keys of both kinds may be given. If none is of the kind that is needed, the error says so.
-    const fitting = sources.filter((source) =>
-      isAge ? holdsIdentity(source) : !/^#.*^AGE-SECRET-KEY-/ms.test(source.text ?? "")
-    );
-    const chosen = fitting.length > 0 ? fitting : sources;
+    const pairs = sources.filter(({ kind }) => kind === "pair");
+    const identities = isAge ? (pairs.length > 0 ? pairs : sources) : [];
+    const secretKeys = identities.flatMap((source) => ageKeysIn(source, "secret"));
     const transform = isAge
-      ? openStreamWith(chosen.flatMap((source) => ageKeysIn(source, "secret")))
-      : openStream(chosen.map(sharedKeyIn), { context });
+      ? openStreamWith(secretKeys.map(({ text }) => text))
+      : openStream(openingKeysIn(sources), { context });
     await writeOutput(output, stream.pipeThrough(transform), true);
   },
 };
@@ -102,7 +100,7 @@ async function peek(
   let start = "";
   for (let chunk; start.trimStart().length < 20 && start.length < 1024 && (chunk = await next());) {
     chunks.push(chunk);
-    start += fromLatin1(chunk.subarray(0, 1024));
+    start = lenientTextOf(concat(chunks.map((chunk) => chunk.subarray(0, 2048))));
   }
   return { start, stream: pulled(startingWith(chunks, next), cancel) };
 }

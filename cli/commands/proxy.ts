@@ -1,16 +1,8 @@
-import { fingerprint, publicKeyServer, RedisSessionStore } from "../../public_key/mod.ts";
-import {
-  forward,
-  type Middleware,
-  type RedisClient,
-  RedisReplayStore,
-  sealedChannel,
-} from "../../server/mod.ts";
-import { callerKey } from "../../veil/caller.ts";
-import { toKeyring } from "../../veil/key.ts";
-import { watchCallers } from "../callers_file.ts";
-import { checking, type Command, Failure, Misuse, parse } from "../command.ts";
-import { ageKeysIn, holdsIdentity, KEY_FLAG, readKeySources, sharedKeyIn } from "../key.ts";
+import { RedisSessionStore } from "../../public_key/mod.ts";
+import { forward, type Middleware, type RedisClient, RedisReplayStore } from "../../server/mod.ts";
+import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
+import { KEY_FLAG } from "../key.ts";
+import { channelFor } from "../proxy_channel.ts";
 import { LISTEN_HELP, parseAddress, SERVE_FLAGS, serveUntilSignal } from "../serve.ts";
 import { tell } from "../terminal.ts";
 
@@ -19,6 +11,7 @@ const FLAGS = {
   ...KEY_FLAG,
   master: { type: "boolean" },
   callers: { type: "string" },
+  "shared-keys": { type: "boolean" },
   redis: { type: "string" },
   "public-prefix": { type: "string" },
 } as const;
@@ -34,6 +27,7 @@ ${LISTEN_HELP}
   --key-file FILE       A shared key or a key pair, in place of TOOLKIT_ZERO_KEY. It may be repeated
   --master              Derive each caller's key from the shared key
   --callers FILE        Lines of "NAME KEY": shared keys or, with a key pair, public keys
+  --shared-keys         Take 40 hexadecimal digits in that file for a shared key, not a fingerprint
   --redis URL           Share replay protection and sessions among several processes
   --public-prefix PATH  The prefix that a proxy before this one strips
 
@@ -44,7 +38,8 @@ Examples:
   async run(args): Promise<void> {
     const { flags } = parse(args, FLAGS, 0);
     const address = parseAddress(flags.listen);
-    const service = checking(() => forward(flags.to ?? ""));
+    const timeout = parseDuration(flags.timeout, "timeout");
+    const service = checking(() => forward(flags.to ?? "", { timeout }));
     if (flags.master && flags.callers) throw new Misuse("Give --master or --callers, not both");
     const redis = flags.redis === undefined ? undefined : await connect(flags.redis);
     try {
@@ -52,52 +47,15 @@ Examples:
       await serveUntilSignal(
         address,
         { replay, publicPrefix: flags["public-prefix"] },
-        [await channelFor(flags, redis), service] as Middleware<never>[],
+        [await channelFor(flags, redis && new RedisSessionStore(redis)), service] as Middleware<
+          never
+        >[],
       );
     } finally {
       redis?.destroy();
     }
   },
 };
-
-async function channelFor(
-  { master, callers: path, "key-file": files }: {
-    master?: boolean;
-    callers?: string;
-    "key-file"?: string[];
-  },
-  redis: RedisClient | undefined,
-): Promise<unknown> {
-  const sources = path && !files ? [] : await readKeySources(files);
-  if (sources.some(holdsIdentity)) {
-    if (master) throw new Misuse("--master needs a shared key, not a key pair");
-    const names = path &&
-      watchCallers(path, () => new Map<string, string>(), (names, name, key) => {
-        names.set(/^[\da-f]{40}$/.test(key) ? key : fingerprint(key), name);
-      });
-    const options = {
-      store: redis && new RedisSessionStore(redis),
-      ...names && { callers: (print: string) => names().get(print) },
-    };
-    const keys = sources.flatMap((source) => ageKeysIn(source, "secret"));
-    return checking(() => sealedChannel(publicKeyServer(keys, options)));
-  }
-  if (path) {
-    if (files) {
-      throw new Misuse(
-        "With --callers, --key-file must be a key pair; shared keys stand in that file",
-      );
-    }
-    const keys = watchCallers(path, () => new Map<string, string[]>(), (keys, name, key) => {
-      toKeyring(key);
-      keys.set(name, [...keys.get(name) ?? [], key]);
-    });
-    return sealedChannel((name) => keys().get(name));
-  }
-  const keys = sources.map(sharedKeyIn);
-  checking(() => toKeyring(keys));
-  return master ? sealedChannel((name) => callerKey(keys, name)) : sealedChannel(keys);
-}
 
 /** No error shows the URL, which may hold a password. */
 async function connect(url: string): Promise<RedisClient & { destroy(): void }> {

@@ -2,7 +2,7 @@ import { openToken, sealToken } from "../../veil/seal.ts";
 import { type Command, Misuse, parse, parseDuration } from "../command.ts";
 import { readJson, readText } from "../input.ts";
 import { jsonLine } from "../json.ts";
-import { KEY_FLAG, KEY_HELP, readKeys } from "../key.ts";
+import { KEY_FLAG, KEY_HELP, openingKeysIn, readKeys, readKeySources } from "../key.ts";
 import { writeOutput } from "../output.ts";
 import { print } from "../terminal.ts";
 
@@ -43,7 +43,7 @@ async function seal(args: string[]): Promise<void> {
 
 async function open(args: string[]): Promise<void> {
   const { flags, words: [given = "-"] } = parse(asWords(args, /^-[\w-]{38,}$/), FLAGS, 1);
-  const keys = await readKeys(flags["key-file"]);
+  const keys = openingKeysIn(await readKeySources(flags["key-file"]));
   const text = (given === "-" ? await readText() : given).trim();
   await writeOutput(undefined, [jsonLine(openToken(text, keys, { context: flags.context }))], true);
 }

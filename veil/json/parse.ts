@@ -2,6 +2,7 @@
 
 import { losesPrecision } from "../../schema/text.ts";
 import { MAX_DEPTH } from "../depth.ts";
+import { firstFault } from "./first_fault.ts";
 import { formatPath } from "../../schema/path.ts";
 
 const QUOTE = 0x22;
@@ -30,9 +31,14 @@ export function parseJson(text: string, admit?: (values: number) => void): unkno
 export function parseAsIs(text: string): unknown {
   try {
     return JSON.parse(text);
-  } catch (error) {
-    const position = / at position \d+/.exec((error as Error).message)?.[0] ?? "";
-    throw new SyntaxError(`is not valid JSON${position}`);
+  } catch {
+    const at = firstFault(text);
+    let [line, lineStart] = [1, 0];
+    for (let end; (end = text.indexOf("\n", lineStart)) !== -1 && end < at; line++) {
+      lineStart = end + 1;
+    }
+    const place = line > 1 ? ` (line ${line}, column ${at - lineStart + 1})` : "";
+    throw new SyntaxError(`is not valid JSON at position ${at}${place}`);
   }
 }
 

@@ -38,7 +38,7 @@ Deno.test("JSON works as people really send it", async () => {
 Deno.test("a body that is not good JSON is refused with the cause", async () => {
   const cases: [BodyInit, string, RegExp][] = [
     ["", "application/json", /^400 .*missing/],
-    ['{"password":hunter2}', "application/json", /^400 The body is not valid JSON$/],
+    ['{"password":hunter2}', "application/json", /^400 The body is not valid JSON at position 12$/],
     [Uint8Array.of(34, 0xff, 34), "application/json", /^400 .*not valid UTF-8/],
     ['{"id":9007199254740993}', "application/json", /^400 .* at id .*too large/],
     ["[1e999]", "application/json", /^400 .*too large/],
