@@ -56,7 +56,13 @@ export async function saveDownload(
         fail,
       );
     }
-    for await (const chunk of stream) await writeAll(file, chunk).catch(fail);
+    try {
+      for await (const chunk of stream) await writeAll(file, chunk).catch(fail);
+    } catch (error) {
+      // The server sent other bytes than it said, so a later run must not build on them.
+      if (error instanceof ClientError && error.kind === "decode") await forget();
+      throw error;
+    }
     await file.sync().catch(fail);
     // Another command may have started afresh under the same name.
     if ((await file.stat()).ino !== (await Deno.lstat(partial).catch(fail)).ino) {

@@ -54,6 +54,9 @@ export class FinalError extends ClientError {}
 /** A connection broke before the request itself had left. */
 export class UnsentError extends ClientError {}
 
+/** The server has proven that it got these same bytes before. */
+export class CopyError extends ClientError {}
+
 export function errorOf(
   { failedTo }: { failedTo: string },
   kind: ClientErrorKind,

@@ -1,12 +1,14 @@
-import { gather, statedLength } from "../internal/streams.ts";
-import { KEY_HEADER } from "../internal/wire/idempotency.ts";
+import { gather, statedLength, streamOf } from "../internal/streams.ts";
+import { isIdempotent, KEY_HEADER } from "../internal/wire/idempotency.ts";
+import type { Bytes } from "../veil/bytes.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { assertType } from "../veil/options.ts";
-import { isIdempotent, recordOf } from "./call/call.ts";
-import { responseOf } from "./call/decode.ts";
-import { ClientError, errorOf } from "./error.ts";
+import { recordOf } from "./call/call.ts";
+import { answered } from "./call/decode.ts";
+import { responseOf } from "./call/response.ts";
+import { ClientError, CopyError, errorOf } from "./error.ts";
 import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
-import { discard, type Incoming, type Outgoing, toWire } from "./layers/layer.ts";
+import { discard, type Incoming, mayRepeat, type Outgoing, toWire } from "./layers/layer.ts";
 import { drive } from "./transport/drive.ts";
 import { type Fetch, launch } from "./transport/launch.ts";
 import { ServerTime } from "./transport/server_time.ts";
@@ -33,7 +35,10 @@ export function sealedFetch(
   const send: Fetch = (url, init) => underlying(new Request(url, init));
   const times = new Map<string, ServerTime>();
   return async (input, init) => {
-    const given = new Request(input, { duplex: "half", ...init } as RequestInit);
+    // Firefox's `Request` would turn a stream into the text "[object ReadableStream]".
+    const stream = init?.body instanceof ReadableStream ? init.body : undefined;
+    const rest = { duplex: "half", ...init, ...stream && { body: new Uint8Array() } };
+    const given = new Request(input, rest);
     const { method, url, signal, credentials, mode, referrerPolicy, keepalive } = given;
     signal.throwIfAborted();
     const { origin } = new URL(url);
@@ -61,18 +66,22 @@ export function sealedFetch(
     };
     async function wire(sealed: Outgoing): Promise<Incoming> {
       const outer = await launch(sealed, kept, send);
-      return { status: outer.status, headers: outer.headers, body: outer.body, outer };
+      return { status: outer.status, headers: outer.headers, body: streamOf(outer), outer };
     }
-    const reply = await drive(
-      layer(request, toWire),
-      wire,
-      signal,
-      (work) => unlessAborted(work, signal),
-    ).catch(asFetchWould);
-    if (reply.isAuthentic) return responseOf(reply);
+    const attempt = (): Promise<Incoming> =>
+      drive(layer(request, toWire), wire, signal, (work) => unlessAborted(work, signal));
+    const reply = await attempt().catch((error) => {
+      // When a reused connection closes, `fetch` sends such a request again. A plain one would then
+      // have been answered. A sealed one is refused as a copy, so it is sealed afresh.
+      if (error instanceof CopyError && isIdempotent(method) && mayRepeat(request)) {
+        return attempt();
+      }
+      throw error;
+    }).catch(asFetchWould);
+    if (reply.isAuthentic) return await responseOf(reply);
     discard(reply);
     const { status, refusal = "the reply is not sealed" } = reply;
-    throw errorOf(request, "status", `the server answered ${status}: ${refusal}`, { status });
+    throw errorOf(request, "status", `${answered(status)}: ${refusal}`, { status });
   };
 }
 
@@ -99,10 +108,13 @@ async function bodyOf(
 ): Promise<Outgoing["body"]> {
   const isInMemory = given != null && !(given instanceof Blob || given instanceof FormData) &&
     !(given instanceof ReadableStream) && !(Symbol.asyncIterator in Object(given));
+  const stream = given instanceof ReadableStream ? given as ReadableStream<Bytes> : request.body;
   // Firefox's requests have no `body`.
-  if (isInMemory || request.body === undefined) return new Uint8Array(await request.arrayBuffer());
-  if (request.body === null) return undefined;
-  const body = await gather(request.body);
+  if (isInMemory || stream === undefined) return new Uint8Array(await request.arrayBuffer());
+  if (stream === null) return undefined;
+  // This throws for a stream that was read before, as `fetch` does.
+  if (stream === given) new Response(stream);
+  const body = await gather(stream);
   if (body instanceof Uint8Array) return body;
   const length = given instanceof Blob
     ? given.size

@@ -155,12 +155,25 @@ export async function readResponse(
 ): Promise<Bytes | undefined> {
   const { headers } = response;
   const isExact = !headers.has("content-encoding") && !headers.has("transfer-encoding");
-  if (isExact && Number(headers.get("content-length") ?? Infinity) <= limit) {
-    const bytes = await response.bytes();
+  const fits = isExact && Number(headers.get("content-length") ?? Infinity) <= limit;
+  // React Native's replies have neither `body` nor `bytes`.
+  if (fits || response.body === undefined) {
+    const bytes = new Uint8Array(await response.arrayBuffer());
     return bytes.length <= limit ? bytes : undefined;
   }
   const reader = response.body?.getReader();
   const bytes = await read(async () => (await reader?.read())?.value, limit);
   if (bytes === undefined) await reader?.cancel();
   return bytes;
+}
+
+/** A fetched reply's body as a stream, also where the runtime can only give it whole. */
+export function streamOf(response: Response): ReadableStream<Bytes> | null {
+  if (response.body !== undefined) return response.body;
+  let isRead = false;
+  return pulled(async () => {
+    if (isRead) return undefined;
+    isRead = true;
+    return new Uint8Array(await response.arrayBuffer());
+  }, () => {});
 }

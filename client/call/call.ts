@@ -148,8 +148,3 @@ export function sealedPartOf({ body, query }: Call): SealedPart | undefined {
 export function isSealed(call: Call): boolean {
   return call.settings.channel !== undefined || sealedPartOf(call) !== undefined;
 }
-
-/** RFC 9110, section 9.2.2. */
-export function isIdempotent(method: string): boolean {
-  return /^(?:GET|HEAD|PUT|DELETE|OPTIONS)$/.test(method);
-}

@@ -10,7 +10,8 @@ import { assertSchema, describePlaces, type Schema } from "../../schema/standard
 import { type Download, download } from "../streams/download.ts";
 import { type Call, failedTo, isSealed, type Progress, sealedPartOf, withHeaders } from "./call.ts";
 import { ClientError } from "../error.ts";
-import { responseOf, resultOf, valueOf } from "./decode.ts";
+import { resultOf, valueOf } from "./decode.ts";
+import { responseOf } from "./response.ts";
 import { formPart } from "./form.ts";
 import { follow, followValues, type RawEvent } from "../streams/events.ts";
 import { type RawBody, rawPart } from "../streams/upload.ts";
@@ -104,7 +105,7 @@ export class CallBuilder {
   }
 
   async response(): Promise<Response> {
-    return responseOf(await new Pipeline(this.call, "response").run());
+    return await responseOf(await new Pipeline(this.call, "response").run());
   }
 
   async #result(): Promise<unknown> {

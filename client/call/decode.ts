@@ -37,30 +37,21 @@ export function resultOf(
   return { ok: false, status, value: error.body };
 }
 
-/** The reply as the server's handler made it. */
-export function responseOf({ status, headers, body, outer, isAuthentic }: Incoming): Response {
-  const { url, redirected, statusText } = outer!;
-  if (!body && !isAuthentic) return outer!;
-  const response = new Response(body, { status, statusText, headers: [...headers] });
-  for (const cookie of isAuthentic ? outer!.headers.getSetCookie() : []) {
-    response.headers.append("set-cookie", cookie);
-  }
-  return Object.defineProperties(response, {
-    url: { value: url },
-    redirected: { value: redirected },
-  });
-}
-
 export function statusError(request: Outgoing, reply: Incoming): ClientError {
   const { status, isAuthentic: authentic } = reply;
   const body = reply.opened ? reply.opened.value : failureOf(reply);
   // What travelled sealed must not reach a log, as a message would.
   const detail = reply.refusal ?? (authentic ? undefined : Object(body).detail);
-  return errorOf(request, "status", `the server answered ${status}${wordsOf(detail)}`, {
+  return errorOf(request, "status", `${answered(status)}${wordsOf(detail)}`, {
     status,
     body,
     authentic,
   });
+}
+
+/** Browsers hide a redirect that is not followed behind status 0. */
+export function answered(status: number): string {
+  return `the server answered ${status || "with a redirect"}`;
 }
 
 /** A failure's body, as well as it can be read. */

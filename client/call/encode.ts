@@ -1,12 +1,12 @@
 // Turns a call into a request, with all but its sealed values in it.
 
 import { statedLength } from "../../internal/streams.ts";
-import { KEY_HEADER } from "../../internal/wire/idempotency.ts";
+import { isIdempotent, KEY_HEADER } from "../../internal/wire/idempotency.ts";
 import { writeJson } from "../../veil/json/write.ts";
 import { ClientError } from "../error.ts";
 import type { Outgoing } from "../layers/layer.ts";
 import { toUpload } from "../streams/upload.ts";
-import { type Call, failedTo, isIdempotent } from "./call.ts";
+import { type Call, failedTo } from "./call.ts";
 import { formatQuery, joinQuery, resolvePath } from "./url.ts";
 
 export function encode(call: Call, wants: Outgoing["wants"]): Outgoing {

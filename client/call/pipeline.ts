@@ -41,9 +41,7 @@ export class Pipeline {
       this.retry.layer,
       sealedPartOf(call)?.layerFor(call),
       isTransfer ? progress(onProgress) : undefined,
-      wants !== "response" && (wants === "stream" || "range" in settings.headers)
-        ? range
-        : undefined,
+      wants !== "response" && call.method === "GET" ? range : undefined,
       settings.channel,
     ];
     this.#send = layers.reduceRight<Next>(
@@ -55,7 +53,12 @@ export class Pipeline {
   /** Makes the call. A stream that was cut calls again, with its error and the headers to resume. */
   *steps(cut?: ClientError, headers?: Outgoing["headers"], received?: number): Steps<Incoming> {
     let { request } = this;
-    if (headers) request = { ...request, headers: { ...request.headers, ...headers }, received };
+    if (headers) {
+      // An empty value removes the call's own header.
+      const entries = Object.entries({ ...request.headers, ...headers });
+      const kept = entries.filter(([name]) => headers[name] !== "");
+      request = { ...request, headers: Object.fromEntries(kept), received };
+    }
     if (cut) yield* this.retry.recover(request, cut);
     const reply = yield* this.#send(request);
     const isForged = this.#call.settings.channel !== undefined && !reply.isAuthentic;

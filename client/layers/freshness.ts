@@ -1,7 +1,7 @@
 // What a client does about an authentic refusal: of a copy of its request, or of its time.
 
 import type { Refusal } from "../../internal/wire/refusal.ts";
-import { errorOf } from "../error.ts";
+import { CopyError } from "../error.ts";
 import { stopwatch } from "../transport/server_time.ts";
 import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";
 
@@ -22,11 +22,8 @@ export function* inTime(
     if (proof === undefined) return reply;
     if (proof.reason === "replayed") {
       discard(reply);
-      throw errorOf(
-        request,
-        "transport",
-        "the connection broke and the request came twice, so it may have run",
-      );
+      const reason = "the connection broke and the request came twice, so it may have run";
+      throw new CopyError("transport", `${request.failedTo}: ${reason}`);
     }
     request.serverTime.learn(proof.now);
     // The refusal may be of a late copy whose first use ran, and a copy from the future will be

@@ -29,6 +29,16 @@ export interface Outgoing {
   failedTo: string;
 }
 
+/** From `start` up to `end`, which is not included and may be unknown (`Infinity`). */
+export interface Span {
+  start: number;
+  end: number;
+  /** The size of the whole file. */
+  size: number | undefined;
+  /** Where the bytes that were asked for end. A server may send fewer (RFC 9110, section 15.3.7). */
+  wantedEnd: number;
+}
+
 export interface Incoming {
   status: number;
   headers: Headers | Map<string, string>;
@@ -42,6 +52,8 @@ export interface Incoming {
   isUnsent?: boolean;
   /** Whether it came sealed. */
   isAuthentic?: boolean;
+  /** Which bytes of a file the body holds, if it is a range. */
+  span?: Span;
   /** The value of a body that a layer has read already. */
   opened?: { value: unknown };
   /** What a layer can tell about a failure that is not sealed. */

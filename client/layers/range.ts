@@ -1,4 +1,5 @@
-// A range that was asked for is never answered with other bytes (RFC 9110, section 14).
+// Checks the reply to every GET: its body is the bytes that were asked for, and as many as it says
+// (RFC 9110, section 14). A range that the server ignored or moved is cut out of what it sent.
 
 import { statedLength, through } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
@@ -9,82 +10,133 @@ import {
   isSuccess,
   type Next,
   type Outgoing,
+  type Span,
   type Steps,
 } from "./layer.ts";
 
-/** From `start` up to `end`, which is not included. `size` is that of the whole. */
-export interface Span {
-  start: number;
-  end: number;
-  size: number | undefined;
-}
+type Given = Omit<Span, "wantedEnd">;
 
 export function* range(request: Outgoing, next: Next): Steps<Incoming> {
-  const { range: asked, "if-range": validator, ...others } = request.headers;
-  if (asked === undefined || request.method !== "GET") return yield* next(request);
+  const { range: asked, "if-range": validator } = request.headers;
+  let sent = request;
   // A weak tag may not be sent, and some servers ignore any. So the reply is checked here too.
-  const isWeak = validator?.startsWith("W/");
-  const reply = yield* next(
-    isWeak ? { ...request, headers: { ...others, range: asked } } : request,
-  );
-  const { status, headers } = reply;
-  const refuse = (error: ClientError): never => {
+  if (asked !== undefined && validator?.startsWith("W/")) {
+    const { "if-range": _, ...headers } = request.headers;
+    sent = { ...request, headers };
+  }
+  const reply = yield* next(sent);
+  try {
+    if (asked !== undefined) return checkRange(request, reply, asked, validator);
+    // Nobody asked for a part, so a reply that says that it is one must start the whole.
+    const given = isSuccess(reply) ? statedRange(reply) : undefined;
+    if (given === undefined) return reply;
+    const { body, span } = cutOut(request, reply, given, { start: 0, end: Infinity });
+    return { ...reply, body, span };
+  } catch (error) {
     discard(reply);
     throw error;
-  };
+  }
+}
+
+function checkRange(
+  request: Outgoing,
+  reply: Incoming,
+  asked: string,
+  validator: string | undefined,
+): Incoming {
+  const { status, headers } = reply;
   if (validator !== undefined && (isSuccess(reply) || status === 416)) {
     const current = headers.get(validator.endsWith('"') ? "etag" : "last-modified");
     const isSame = current == null ? status !== 200 : strong(current) === strong(validator);
-    if (!isSame) refuse(changed(request));
+    if (!isSame) throw changed(request);
     // Nothing is left, if all had come before the cut.
-    const size = /^bytes \*\/(\d+)$/.exec(headers.get("content-range") ?? "")?.[1];
+    const size = Number(/^bytes \*\/(\d+)$/.exec(headers.get("content-range") ?? "")?.[1]);
     if (status === 416 && asked === `bytes=${size}-`) {
       discard(reply);
       const body = request.wants === "bytes" ? new Uint8Array() : null;
-      return partial({ ...reply, body }, {
-        start: Number(size),
-        end: Number(size),
-        size: Number(size),
-      });
+      return partial({ ...reply, body }, { start: size, end: size, size, wantedEnd: size });
     }
   }
-  if (status !== 200 && status !== 206) return reply;
+  if (!isSuccess(reply)) return reply;
 
-  const given = spanOf(reply);
-  const wanted = given && resolve(asked, given.size);
-  if (given && wanted && given.start <= wanted.start && wanted.start < given.end) {
-    const span = { ...given, start: wanted.start, end: Math.min(wanted.end, given.end) };
-    if (status === 206 && span.start === given.start && span.end === given.end) return reply;
-    const body = slice(request, reply.body, span.start - given.start, span.end - given.start);
-    return partial({ ...reply, body }, span);
+  const size = lengthOf(reply);
+  const whole = status === 206 ? undefined : { start: 0, end: size ?? Infinity, size };
+  const given = statedRange(reply) ?? whole;
+  const wanted = resolve(asked, given?.size);
+  if (given && wanted) return cutOut(request, reply, given, wanted);
+  // Several ranges, or another unit, are the caller's to read. Another origin's header may be hidden.
+  const isOneRange = /^bytes= *\d*-\d*$/i.test(asked);
+  const isHidden = reply.outer?.type === "cors" && !reply.isAuthentic && given === undefined;
+  if (status === 206 && (!isOneRange || isHidden || given !== undefined)) return reply;
+  throw wrongRange(request, reply);
+}
+
+/** The wanted part of what was given, or as much of its start as there is. */
+function cutOut(
+  request: Outgoing,
+  reply: Incoming,
+  given: Given,
+  wanted: { start: number; end: number },
+): Incoming {
+  const wantedEnd = Math.min(wanted.end, given.size ?? Infinity);
+  const span = { start: wanted.start, end: Math.min(wantedEnd, given.end), size: given.size };
+  const isUseful = span.start < span.end || span.start === given.size;
+  // Only a stream can go on to ask for the rest.
+  const isShort = request.wants === "bytes" && given.size !== undefined && span.end < wantedEnd;
+  const isPossible = given.end <= (given.size ?? Infinity) &&
+    given.end - given.start === (lengthOf(reply) ?? given.end - given.start);
+  if (given.start > span.start || !isUseful || isShort || !isPossible) {
+    throw wrongRange(request, reply);
   }
-  // Several ranges, or another unit, are the caller's to read. A browser may hide the header.
-  if (status === 206 && !(given && wanted)) return reply;
-  const reason = "the server did not send the range that was asked for";
-  return refuse(errorOf(request, "decode", reason, { status }));
+  const body = counted(request, reply, given, span);
+  return partial({ ...reply, body }, { ...span, wantedEnd });
 }
 
-export function changed(request: Outgoing): ClientError {
-  const reason = "the file has changed since its first part came, so it must be fetched again";
-  return errorOf(request, "status", reason, { status: 412 });
-}
-
-/** Which bytes a success holds. */
-export function spanOf({ status, headers }: Incoming): Span | undefined {
-  if (status !== 206) {
-    const size = headers.has("content-encoding")
-      ? undefined
-      : statedLength(headers.get("content-length"));
-    return { start: 0, end: size ?? Infinity, size };
+/** The body's bytes within `span`. It fails unless the body is as long as `given` says. */
+function counted(request: Outgoing, reply: Incoming, given: Given, span: Given): Incoming["body"] {
+  function checkEnd(end: number): void {
+    if (end < span.start || end > given.end) throw wrongRange(request, reply);
+    if (end < given.end && given.end !== Infinity) throw endedEarly(request);
   }
-  const [, first, last, size] =
-    /^bytes (\d+)-(\d+)\/(\d+|\*)$/.exec(headers.get("content-range") ?? "") ?? [];
-  return first === undefined
-    ? undefined
-    : { start: Number(first), end: Number(last) + 1, size: statedLength(size) };
+  const { body } = reply;
+  if (!(body instanceof ReadableStream)) {
+    if (body !== undefined) checkEnd(given.start + (body?.length ?? 0));
+    return body && body.subarray(span.start - given.start, span.end - given.start);
+  }
+  let at = given.start;
+  return through(body, (next, cancel) => async (): Promise<Bytes | undefined> => {
+    // A body that should end with the span is read to its end, to see that it does.
+    while (at < span.end || span.end === given.end) {
+      const chunk = await next();
+      if (chunk === undefined) return void checkEnd(at);
+      const part = chunk.subarray(Math.max(0, span.start - at), span.end - at);
+      at += chunk.length;
+      if (at > given.end) throw wrongRange(request, reply);
+      if (part.length > 0) return part;
+    }
+    return cancel();
+  });
 }
 
-function resolve(asked: string, size: number | undefined): Omit<Span, "size"> | undefined {
+/** What Content-Range says. Some servers put it on a 200, with either the part or the whole file. */
+function statedRange(reply: Incoming): Given | undefined {
+  const [, first, last, total] =
+    /^bytes[ =] *(\d+)-(\d+)\/(\d+|\*)$/i.exec(reply.headers.get("content-range") ?? "") ?? [];
+  if (first === undefined) return undefined;
+  const size = statedLength(total);
+  if (size !== undefined && size === lengthOf(reply)) return { start: 0, end: size, size };
+  return { start: Number(first), end: Number(last) + 1, size };
+}
+
+/** The body's length, if its header still holds. */
+export function lengthOf({ headers }: Incoming): number | undefined {
+  return headers.has("content-encoding") ? undefined : statedLength(headers.get("content-length"));
+}
+
+function resolve(
+  asked: string,
+  size: number | undefined,
+): { start: number; end: number } | undefined {
   const [, first, last] = /^bytes= *(\d*)-(\d*)$/i.exec(asked) ?? [];
   if (first) return { start: Number(first), end: last ? Number(last) + 1 : Infinity };
   return last && size !== undefined
@@ -92,44 +144,29 @@ function resolve(asked: string, size: number | undefined): Omit<Span, "size"> | 
     : undefined;
 }
 
-function partial(reply: Incoming, { start, end, size }: Span): Incoming {
+function partial(reply: Incoming, span: Span): Incoming {
+  const { start, end, size } = span;
   const headers = new Map(reply.headers);
   headers.delete("content-range");
   if (end !== Infinity) headers.set("content-length", String(end - start));
   if (end !== Infinity && end > start) {
     headers.set("content-range", `bytes ${start}-${end - 1}/${size ?? "*"}`);
   }
-  return { ...reply, status: 206, headers };
+  return { ...reply, status: 206, headers, span };
 }
 
-function slice(
-  request: Outgoing,
-  body: Incoming["body"],
-  start: number,
-  end: number,
-): Incoming["body"] {
-  const tooShort = (): ClientError =>
-    errorOf(request, "decode", "the reply ends before the range that was asked for");
-  if (!(body instanceof ReadableStream)) {
-    if (body && body.length < start) throw tooShort();
-    return body && body.subarray(start, end);
-  }
-  let at = 0;
-  return through(body, (next, cancel) => async (): Promise<Bytes | undefined> => {
-    while (at < end) {
-      const chunk = await next();
-      if (chunk === undefined) {
-        if (at < start) {
-          throw tooShort();
-        }
-        return undefined;
-      }
-      const part = chunk.subarray(Math.max(0, start - at), end - at);
-      at += chunk.length;
-      if (part.length > 0) return part;
-    }
-    return cancel();
-  });
+export function changed(request: Outgoing): ClientError {
+  const reason = "the file has changed since its first part came, so it must be fetched again";
+  return errorOf(request, "status", reason, { status: 412 });
+}
+
+export function endedEarly(request: Outgoing): ClientError {
+  return errorOf(request, "transport", "the reply ended early");
+}
+
+export function wrongRange(request: Outgoing, { status }: Incoming): ClientError {
+  const reason = "the server did not send the range that was asked for";
+  return errorOf(request, "decode", reason, { status });
 }
 
 /** A proxy that compresses a reply makes its tag weak. */

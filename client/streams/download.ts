@@ -4,9 +4,9 @@ import { pulled, type Reading, readingOf } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import type { Call } from "../call/call.ts";
 import { Pipeline } from "../call/pipeline.ts";
-import { type ClientError, errorOf } from "../error.ts";
+import { ClientError } from "../error.ts";
 import { discard, type Incoming } from "../layers/layer.ts";
-import { changed, spanOf } from "../layers/range.ts";
+import { changed, endedEarly, lengthOf, wrongRange } from "../layers/range.ts";
 import { isCut } from "../layers/retry.ts";
 
 /** The bytes of a reply, with what a program needs to resume it after its own restart. */
@@ -21,42 +21,67 @@ export async function download(call: Call): Promise<Download> {
   const pipeline = new Pipeline(call, "stream");
   const { request, retry } = pipeline;
   const first = await pipeline.run();
-  const span = spanOf(first);
   const validator = request.method === "GET" ? validatorOf(first) : undefined;
+  // A 206 that names no single range is the caller's to read, and cannot be resumed.
+  const canResume = validator !== undefined && (first.span !== undefined || first.status !== 206);
+  const start = first.span?.start ?? 0;
+  let size = first.span ? first.span.size : lengthOf(first);
+  /** Where the download must end. A plain reply that is never cut is counted by the runtime. */
+  let end = first.span?.wantedEnd ?? Infinity;
+  /** Whether the latest reply stated an end of its own, so that more of the file may follow. */
+  let isPart = first.span !== undefined && first.span.end !== Infinity;
   let reader = readerOf(first);
-  let received = 0;
-  /** Known once a resumed reply has said where the bytes end. */
-  let length = 0;
+  let at = start;
   let isCancelled = false;
 
-  async function resume(cut: ClientError): Promise<void> {
-    if (span === undefined || validator === undefined || isCancelled) throw cut;
-    const last = first.status === 206 ? span.end - 1 : "";
-    const headers = { range: `bytes=${span.start + received}-${last}`, "if-range": validator };
-    const reply = await pipeline.run(cut, headers, received);
-    const size = spanOf(reply)?.size ?? span.size;
+  /** Asks for what is missing. The next part of a file is no retry, so it comes with no `cut`. */
+  async function resume(cut?: ClientError): Promise<void> {
+    if (!canResume || isCancelled) throw cut ?? endedEarly(request);
+    const last = end < (size ?? Infinity) ? end - 1 : "";
+    const headers = { range: `bytes=${at}-${last}`, "if-range": validator };
+    const reply = await pipeline.run(cut, headers, at - start);
+    const { span } = reply;
     const isOtherAge = new Set([first, reply].map(modifiedAt).filter(Boolean)).size > 1;
-    const isChanged = reply.status !== 206 || isOtherAge || size !== (span.size ?? size);
-    if (isChanged || isCancelled) discard(reply);
+    size ??= span?.size;
+    const isChanged = isOtherAge || (span?.size ?? size) !== size;
+    end = Math.min(end, size ?? Infinity);
+    // Where a browser hides Content-Range, only the length shows that this is the rest.
+    const isRest = span !== undefined || lengthOf(reply) === end - at;
+    if (isChanged || !isRest || isCancelled) discard(reply);
     if (isChanged) throw changed(request);
-    length = first.status === 206 ? span.end - span.start : size ?? 0;
+    if (!isRest) throw wrongRange(request, reply);
+    isPart = span !== undefined && span.end !== Infinity;
     reader = readerOf(reply);
   }
 
   async function next(): Promise<Bytes | undefined> {
     while (true) {
+      let chunk: Bytes | undefined;
       try {
-        const chunk = await reader.next();
-        // A server may send less of a range than was asked for.
-        if (chunk === undefined && received < length) {
-          throw errorOf(request, "transport", "the reply ended early");
+        chunk = await reader.next();
+        if (chunk === undefined && !isPart && at < end && size !== undefined && end !== Infinity) {
+          throw endedEarly(request);
         }
-        if (chunk?.length) retry.made = 0;
-        received += chunk?.length ?? 0;
-        return chunk;
       } catch (error) {
         if (!isCut(error)) throw error;
+        // Every byte of a range has come, and no header can ask for an empty one.
+        if (at === end && end !== size) return undefined;
         await resume(error);
+        continue;
+      }
+      if (chunk !== undefined) {
+        if (chunk.length > 0) retry.made = 0;
+        at += chunk.length;
+        if (at > end) throw wrongRange(request, first);
+        return chunk;
+      }
+      if (at === end || !isPart || (size === undefined && !canResume)) return undefined;
+      try {
+        await resume();
+      } catch (error) {
+        // A server that never states the size shows the file's end in this way.
+        if (size === undefined && error instanceof ClientError && error.status === 416) return;
+        throw error;
       }
     }
   }

@@ -69,7 +69,9 @@ export async function* follow(call: Call): AsyncGenerator<RawEvent, void> {
   for (let cut: ClientError | undefined;;) {
     const headers: Record<string, string> = { accept: request.headers.accept ?? FEED_TYPE };
     // As `EventSource` sends it: in UTF-8.
-    if (place.lastId) headers["last-event-id"] = fromLatin1(new TextEncoder().encode(place.lastId));
+    if (place.lastId !== undefined) {
+      headers["last-event-id"] = fromLatin1(new TextEncoder().encode(place.lastId));
+    }
     const reply = await pipeline.run(cut, headers);
     // By the standard, a 204 says that the feed is over.
     if (reply.status === 204) return discard(reply);

@@ -24,8 +24,16 @@ export async function launch(
   const { url, method, headers, body, redirect, cache } = request;
   const whole = isUpload(body) ? undefined : body;
   const init = { method, headers, body: whole, redirect, cache, ...more };
-  if (isUpload(body)) return await send(url, { ...init, ...await bodyInit(body) });
-  return await sendOnce(send, url, init, canIsolate ??= isolatesConnections(), blobOf);
+  if (!isUpload(body)) {
+    return await sendOnce(send, url, init, canIsolate ??= isolatesConnections(), blobOf);
+  }
+  try {
+    return await send(url, { ...init, ...await bodyInit(body) });
+  } catch (error) {
+    // Bun follows a 307 or 308 only with a real Blob. That status says that the request did not run.
+    if (body.isOneShot || !/replayed for this redirect/.test(String(error))) throw error;
+    return await send(url, { ...init, body: body.blob ?? await toBlob(body.open()) });
+  }
 }
 
 async function bodyInit({ length, open, blob }: Upload): Promise<RequestInit> {

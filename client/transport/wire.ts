@@ -1,7 +1,7 @@
 // Sends one request with `fetch` on this thread, under the call's clock.
 
 import { chunkReader, type PieceReader, pieceReader } from "../../internal/pieces.ts";
-import { pulled, readAll, readResponse } from "../../internal/streams.ts";
+import { pulled, readAll, readResponse, streamOf } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import { aborted, broken } from "../error.ts";
 import type { Incoming, Outgoing } from "../layers/layer.ts";
@@ -48,7 +48,7 @@ export async function wire(
   clock.patience = unseenTime(isUpload(body) ? body.length : undefined, clock);
   const reply = await watchdog.wait(exchange());
   if (wants === "stream" || wants === "lent") {
-    const { body } = reply.outer!;
+    const body = streamOf(reply.outer!);
     const pieces = body && (wants === "lent" ? pieceReader(body, 64 * 1024) : chunkReader(body));
     reply.body = pieces && watchDownload(request, pieces, watchdog);
   }

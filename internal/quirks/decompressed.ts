@@ -13,6 +13,10 @@ export function wasDecompressed(response: Response): boolean {
   const inner = record && Reflect.get(response, record);
   if (inner !== undefined && "bodyDecoded" in inner) return inner.bodyDecoded === true;
   if (typeof Deno === "undefined") {
+    // Node's `fetch` is undici, which has undone zstd since 7.11.
+    const { process } = globalThis as { process?: { versions?: { undici?: string } } };
+    const lacksZstd = /^(?:[56]\.|7\.(?:\d|10)\.)/.test(process?.versions?.undici ?? "");
+    if (lacksZstd && /zstd/i.test(encoding)) return false;
     return /^(?:(?:(?:x-)?gzip|deflate|br|zstd)(?:, *|$))+$/i.test(encoding);
   }
   return response.status !== 206 && /^(?:gzip|br)$/i.test(encoding);

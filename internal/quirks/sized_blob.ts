@@ -1,5 +1,6 @@
 // Deno states the length of a Blob that it sends, but of no stream. It reads a Blob through `size` and
-// `stream`, so a subclass can pass a stream off as one. Without that, the stream goes chunked.
+// `stream`, so a subclass can pass a stream off as one. Node does the same, and opens a
+// Blob again to follow a redirect. Without that, the stream goes chunked.
 
 import { type Bytes, utf8 } from "../../veil/bytes.ts";
 
@@ -30,7 +31,7 @@ function readsThroughSubclass(): boolean {
     wasOpened = true;
     return new ReadableStream();
   }
-  if ("Deno" in globalThis) new Response(disguise(open, 1));
+  new Response(disguise(open, 1));
   return wasOpened;
 }
 

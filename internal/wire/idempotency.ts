@@ -18,3 +18,8 @@ export function parseKey(header: string): string | undefined {
   if (/^[!#-~][!-~]{0,254}$/.test(header)) return header;
   return /^"((?:[ !#-[\]-~]|\\["\\]){1,255})"(?:;.*)?$/.exec(header)?.[1]?.replace(/\\(.)/g, "$1");
 }
+
+/** RFC 9110, section 9.2.2. */
+export function isIdempotent(method: string): boolean {
+  return /^(?:GET|HEAD|PUT|DELETE|OPTIONS)$/.test(method);
+}

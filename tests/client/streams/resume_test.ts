@@ -113,3 +113,73 @@ Deno.test("a range that the server ignores or moves is cut out, or refused", asy
     await assertRejects(() => call.send(), ClientError, "range that was asked for");
   }
 });
+
+const FILE = "0123456789";
+
+/** A client of a server whose first reply to a plain GET is cut after four bytes. */
+function clientOf(answer: (start: number) => [number, string | null, string], retries = 3) {
+  const fetch = ({ headers }: Request) => {
+    const start = /^bytes=(\d+)-/.exec(headers.get("range") ?? "")?.[1];
+    const [status, range, text] = start ? answer(Number(start)) : [200, null, "0123"];
+    async function* body() {
+      yield bytesOf(text);
+      if (!start) throw new TypeError("reset");
+    }
+    const init = { status, headers: { etag: '"a"', ...range && { "content-range": range } } };
+    return new Response(ReadableStream.from(body()), init);
+  };
+  return direct({ fetch }).retry(retries).build().get("/");
+}
+
+const inThrees = (size: string) => (start: number): [number, string | null, string] =>
+  start >= 10
+    ? [416, null, ""]
+    : [206, `bytes ${start}-${Math.min(start + 2, 9)}/${size}`, FILE.slice(start, start + 3)];
+
+Deno.test("a range that comes in parts is fetched to its end, and that is no retry", async () => {
+  using time = fakeTime();
+  for (const size of ["10", "*"]) {
+    assertEquals(await time.run(textIn(clientOf(inThrees(size)).stream())), FILE);
+    const call = clientOf(inThrees(size), 0);
+    assertEquals(await textIn(call.headers({ range: "bytes=2-" }).stream()), "23456789");
+    assertEquals(await textIn(call.headers({ range: "bytes=2-6" }).stream()), "23456");
+  }
+  const whole = clientOf(inThrees("10")).headers({ range: "bytes=2-" }).send();
+  await assertRejects(() => whole, ClientError, "range that was asked for");
+});
+
+Deno.test("a resumed download is whole, or it fails", async () => {
+  using time = fakeTime();
+  const resumed = (...answer: [number, string | null, string]) =>
+    time.run(textIn(clientOf(() => answer).stream()));
+  assertEquals(await resumed(200, "bytes 4-9/10", "456789"), FILE);
+  assertEquals(await resumed(206, "bytes 0-9/10", FILE), FILE);
+  const wrong: [number, string | null, string][] = [
+    [206, null, FILE],
+    [206, null, "456789"],
+    [206, "bytes 5-9/10", "56789"],
+    [206, "bytes 4-9/10", FILE],
+    [200, "bytes 4-9/10", FILE],
+    [206, "bytes 4-9/10", ""],
+    [206, "bytes 4-11/10", "456789ab"],
+    [200, null, "01"],
+    [204, null, ""],
+  ];
+  for (const answer of wrong) await assertRejects(() => resumed(...answer), ClientError);
+});
+
+Deno.test("a part that nobody asked for is no success, and an empty rest is one", async () => {
+  const get = (text: string, init: ResponseInit) =>
+    direct({ fetch: () => reply.text(text, init) }).build().get("/");
+  for (const range of ["bytes 0-3/10", "bytes 6-9/10"]) {
+    const call = get("0123", { status: 206, headers: { "content-range": range } });
+    await assertRejects(() => call.send(), ClientError);
+    await assertRejects(() => textIn(call.stream()), ClientError);
+  }
+  const page = get("[]", { status: 206, headers: { "content-range": "items 0-3/10" } });
+  assertEquals(await page.send(), "[]");
+  for (const text of ["", FILE]) {
+    const call = get(text, { headers: { "content-length": `${text.length}` } });
+    assertEquals(await textIn(call.headers({ range: `bytes=${text.length}-` }).stream()), "");
+  }
+});

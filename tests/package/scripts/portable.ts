@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { createServer } from "node:http";
 import process from "node:process";
 import { Readable } from "node:stream";
+import { brotliCompressSync } from "node:zlib";
 import { z } from "zod";
 import * as keys from "../../../public_key/mod.ts";
 import * as zero from "../../../mod.ts";
@@ -132,6 +133,38 @@ assert.equal(
   keys.fingerprint(theirs.publicKey),
 );
 assert.equal(await keys.openWith(await keys.sealFor(long, ours.publicKey), ours.secretKey), long);
+
+const seen: string[] = [];
+const other = createServer(async (incoming, outgoing) => {
+  const { length } = (await incoming.toArray()).join("");
+  seen.push(`${incoming.method} ${incoming.url}`);
+  if (incoming.url === "/old") outgoing.writeHead(307, { location: "/new" }).end();
+  else if (incoming.url === "/hang-up") incoming.socket.destroy();
+  else if (incoming.url === "/zstd") {
+    // The text "hi".
+    outgoing.writeHead(200, { "content-encoding": "zstd", "content-type": "text/plain" })
+      .end(Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0, 0x58, 0x11, 0, 0, 0x68, 0x69));
+  } else if (incoming.url === "/br") {
+    outgoing.writeHead(200, { "content-encoding": "br", "content-type": "text/plain" })
+      .end(brotliCompressSync("é"));
+  } else outgoing.writeHead(200, { "content-type": "application/json" }).end(`${length}`);
+});
+await new Promise<void>((resolve) => other.listen(0, "127.0.0.1", resolve));
+const otherUrl = `http://127.0.0.1:${Object(other.address()).port}`;
+const plain = new zero.Client(zero.Target.Remote(otherUrl));
+for (const body of [new Blob(["x".repeat(100_000)]), "x".repeat(100_000)]) {
+  assert.equal(await plain.put("/old").body(body).send(), 100_000);
+}
+assert.match(await plain.get("/zstd").send<string>().catch(String), /^hi$|cannot be undone/);
+
+const gateway = new zero.Server({ onError() {} }).use(zero.sealedChannel(key))
+  .use(zero.forward(otherUrl));
+const through = new zero.ClientBuilder(zero.Target.Localhost(80)).sealedChannel(key)
+  .fetch(gateway.fetch).build();
+assert.equal(await through.get("/br").send(), "é");
+assert.equal(await through.put("/").body(new Blob(["x".repeat(1e6)]).stream()).send(), 1e6);
+assert.equal((await through.post("/hang-up").json(1).result()).status, 502);
+assert.equal(seen.filter((line) => line === "POST /hang-up").length, 1);
 
 assert.throws(() => server.serveManaged({ port: 0 }), /needs Deno/);
 await assert.rejects(zero.getLocation(), /needs Deno/);
