@@ -11,10 +11,15 @@ import type { RequestContext } from "../server/request/request_context.ts";
 import { checking, failedOn, Misuse } from "./command.ts";
 import { tell } from "./terminal.ts";
 
-export const SERVE_FLAGS = { to: { type: "string" }, listen: { type: "string" } } as const;
+export const SERVE_FLAGS = {
+  to: { type: "string" },
+  listen: { type: "string" },
+  timeout: { type: "string" },
+} as const;
 
 export const LISTEN_HELP =
-  "  --listen [HOST:]PORT  Where to listen. The host is 127.0.0.1 by default";
+  `  --listen [HOST:]PORT  Where to listen. The host is 127.0.0.1 by default
+  --timeout TIME        How long the other side may keep a request waiting. By default there is no limit`;
 
 export function parseAddress(text = ""): Required<Pick<Address, "hostname" | "port">> {
   const [, bracketed, host, port] = /^(?:\[(.+)\]:|([^:]+):)?(\d{1,5})$/.exec(text) ?? [];

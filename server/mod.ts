@@ -24,7 +24,7 @@ export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
 export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./cookie.ts";
 export { cors, type CorsOptions } from "./middleware/cors.ts";
-export { forward, type ForwardOptions } from "./middleware/forward.ts";
+export { forward, type ForwardOptions } from "./forward/forward.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
 export type { Method, Problem, Reply } from "../internal/wire/endpoint.ts";
 export { RouteGroup } from "./group.ts";

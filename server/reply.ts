@@ -1,3 +1,4 @@
+import { isDeno } from "../internal/runtime.ts";
 import { typeName } from "../schema/type_name.ts";
 import type { Codec } from "../veil/codec.ts";
 import { assertOptions } from "../veil/options.ts";
@@ -60,6 +61,7 @@ export interface Replies {
 }
 
 const JSON_INIT = { headers: { "content-type": "application/json" } };
+const TEXT_INIT = { headers: { "content-type": "text/plain;charset=UTF-8" } };
 const HTML_INIT = { headers: { "content-type": "text/html; charset=utf-8" } };
 
 /** Makes replies. A handler may also return any other `Response`. */
@@ -72,6 +74,8 @@ export const reply: Replies = Object.assign(() => markWhole(new Response()), {
     return typed(writeJson(value, checkBigintForm(init?.bigints)), JSON_INIT, init);
   },
   text(text: string, init?: ReplyInit): Response {
+    // Bun adds the type of a text only as it sends it, which is too late for the channel.
+    if (!isDeno()) return typed(checkText(text), TEXT_INIT, init);
     return markWhole(new Response(checkText(text), init), text);
   },
   html(html: string, init?: ReplyInit): Response {

@@ -1,7 +1,7 @@
-import { sealedFetch } from "../../client/mod.ts";
+import { ClientError, sealedFetch } from "../../client/mod.ts";
 import { forward, HttpError, type Middleware } from "../../server/mod.ts";
 import { CLIENT_KEY_FLAGS, CLIENT_KEY_HELP, readClientKey } from "../channel_key.ts";
-import { checking, type Command, parse } from "../command.ts";
+import { checking, type Command, parse, parseDuration } from "../command.ts";
 import { KEY_HELP } from "../key.ts";
 import { LISTEN_HELP, parseAddress, SERVE_FLAGS, serveUntilSignal } from "../serve.ts";
 
@@ -24,9 +24,11 @@ Examples:
     const { flags } = parse(args, { ...SERVE_FLAGS, ...CLIENT_KEY_FLAGS }, 0);
     const address = parseAddress(flags.listen);
     const key = await readClientKey(flags);
-    const server = checking(() =>
-      forward(flags.to ?? "", { fetch: sealedFetch(key, { caller: flags.caller }) })
-    );
+    const timeout = parseDuration(flags.timeout, "timeout");
+    const server = checking(() => {
+      const fetch = explaining(sealedFetch(key, { caller: flags.caller }));
+      return forward(flags.to ?? "", { fetch, timeout });
+    });
     await serveUntilSignal(
       address,
       {},
@@ -34,6 +36,25 @@ Examples:
     );
   },
 };
+
+/** The tunnel's user is the caller, so they are told why a call failed. The messages hold no secret. */
+function explaining(send: typeof fetch): (url: string, init: RequestInit) => Promise<Response> {
+  return async (url, init) => {
+    // The server is to see the host and the scheme by which it is called, and not the tunnel's.
+    const headers = new Headers(init.headers);
+    for (const name of ["x-forwarded-host", "x-forwarded-proto"]) headers.delete(name);
+    try {
+      return await send(url, { ...init, headers });
+    } catch (error) {
+      let cause = error;
+      while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
+      if (cause instanceof HttpError || !(cause instanceof Error)) throw cause;
+      const isExplained = error instanceof ClientError && error.kind !== "transport";
+      const reason = (isExplained ? error : cause).message.replace(/\?[^\s)]+/g, "");
+      throw new HttpError(502, isExplained ? reason : `The server cannot be reached: ${reason}`);
+    }
+  };
+}
 
 /** A page can send requests here, directly or through a name of its own that it points at this address. */
 function refusingPages(hostname: string): Middleware {

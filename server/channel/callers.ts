@@ -7,6 +7,7 @@ import { readRequest, type Visible } from "../../internal/wire/channel/envelope.
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
 import {
   borrowKeyring,
+  forAdmitting,
   KEY_LENGTH,
   keyHint,
   type Keyring,
@@ -115,7 +116,7 @@ function ringOf(key: SerializationKey | undefined | null): Keyring | undefined {
   // Looked up in a plain object, a name such as "constructor" or "__proto__" finds one of these.
   const isInherited = typeof key === "function" || key as unknown === Object.prototype;
   if (key == null || isInherited || (Array.isArray(key) && key.length === 0)) return undefined;
-  return borrowKeyring(key);
+  return forAdmitting(borrowKeyring(key));
 }
 
 /** Anyone can claim any name, so it must not be able to forge log lines or drive a terminal. */

@@ -4,10 +4,15 @@ import type { Head } from "../../internal/wire/channel/head.ts";
 import type { HeaderSource } from "../request/source.ts";
 
 /** Browsers and proxies state these, and a caller must not be able to overrule them. */
-const OUTER_FIRST =
+export const STATED_OUTSIDE =
   /^(?:host|origin|via|forwarded|x-forwarded-.*|x-real-ip|cf-connecting-ip|sec-fetch-.*)$/;
 /** Runtimes add these by themselves. A caller who sealed one meant that one. */
 const SEALED_FIRST = /^(?:cookie|referer|user-agent|accept-language|x-request-id|traceparent)$/;
+
+/** Frameworks join a host and a path into a URL. A slash or a `?` in the host would change the path. */
+export function isHost(text: string): boolean {
+  return /^(?:[\w.~%-]+|\[[\w:.%]+\])(?::\d*)?$/.test(text);
+}
 
 /** Looks a name up only when asked, since listing a request's headers is slow. */
 export class OpenedHeaders implements HeaderSource {
@@ -25,7 +30,12 @@ export class OpenedHeaders implements HeaderSource {
 
   get(name: string): string | null {
     const sealed = this.#sealed.get(name) ?? null;
-    if (OUTER_FIRST.test(name)) return this.#outer.get(name) ?? sealed;
+    if (name === "host" || name === "x-forwarded-host") {
+      // A sealed host of either kind must not overrule the one that a proxy has seen.
+      const host = this.#outer.get(name) ?? (this.#outer.get("host") === null ? sealed : null);
+      return host?.split(/, */).every(isHost) ? host : null;
+    }
+    if (STATED_OUTSIDE.test(name)) return this.#outer.get(name) ?? sealed;
     return sealed ?? (SEALED_FIRST.test(name) ? this.#outer.get(name) : null);
   }
 

@@ -10,9 +10,10 @@ import {
 import type { Head } from "../../internal/wire/channel/head.ts";
 import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
 import type { HttpError } from "../http_error.ts";
-import { BodyReader, SMALL_BODY } from "../request/body.ts";
+import { BodyReader, isSmall } from "../request/body.ts";
 import type { Inbound } from "../request/inbound.ts";
 import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
+import { usableUrl } from "../request/target.ts";
 import type { Gate } from "../admission/gate.ts";
 import { OpenedHeaders } from "./headers.ts";
 import type { Standing } from "./standing.ts";
@@ -51,8 +52,7 @@ export class OpenedRequest implements Source {
   }
 
   get url(): string {
-    const { query } = this.#head;
-    return this.#outer.source.url.replace(/[?#].*/s, "") + (query ? `?${query}` : "");
+    return usableUrl(this.#outer.source.url, this.#head.query ?? "");
   }
 
   get signal(): AbortSignal {
@@ -70,7 +70,7 @@ export class OpenedRequest implements Source {
     if (length === 0) return;
     const outer = this.#outer;
     const size = length === undefined ? Infinity : sealedLength(length);
-    if (size <= SMALL_BODY && declaredLength(outer.source) === size) {
+    if (isSmall(size) && declaredLength(outer.source) === size) {
       return outer.read().then((sealed) => {
         try {
           this.#first = openWhole(this.#key, sealed, length);

@@ -1,6 +1,7 @@
 // Seals whatever was answered behind the channel.
 
-import { gather, statedLength } from "../../internal/streams.ts";
+import { formatOf, hasZlibHeader, inflate } from "../../internal/inflate.ts";
+import { gather, type Pull, startingWith, statedLength, through } from "../../internal/streams.ts";
 import { sealReply } from "../../internal/wire/channel/envelope.ts";
 import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
 import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
@@ -17,7 +18,17 @@ import type { Standing } from "./standing.ts";
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
 const scratch = new Uint8Array(4096);
 
-const DECOMPRESSED = new Map([["gzip", "gzip"], ["deflate", "deflate"], ["br", "brotli"]]);
+/** These headers no longer hold once a body is inflated. */
+const OF_COMPRESSED_BYTES = [
+  "content-encoding",
+  "content-length",
+  "content-range",
+  "accept-ranges",
+  "content-digest",
+  "repr-digest",
+  "digest",
+  "content-md5",
+];
 
 export async function sealResponse(
   response: Response,
@@ -80,14 +91,28 @@ export async function sealResponse(
 }
 
 /** No `fetch` can decompress what is inside the seal, so that is done here. */
-function readable(
-  { body }: Response,
+async function readable(
+  { body, status }: Response,
   headers: Map<string, string>,
-): Bytes | Promise<Bytes | ReadableStream<Bytes>> {
+): Promise<Bytes | ReadableStream<Bytes>> {
   if (body === null) return NO_BYTES;
-  const format = DECOMPRESSED.get(headers.get("content-encoding")?.toLowerCase() ?? "");
-  if (format === undefined) return gather(body);
-  headers.delete("content-encoding");
-  headers.delete("content-length");
-  return gather(body.pipeThrough(new DecompressionStream(format as CompressionFormat)));
+  const format = formatOf(headers.get("content-encoding")?.toLowerCase() ?? "");
+  // A range counts the compressed bytes, so it goes as it is.
+  if (format === undefined || status === 206) return await gather(body);
+  for (const name of OF_COMPRESSED_BYTES) headers.delete(name);
+  const tag = headers.get("etag");
+  if (tag?.startsWith('"')) headers.set("etag", `W/${tag}`);
+  return await gather(through(body, (source) => {
+    let output: Pull | undefined;
+    return async () => {
+      if (output !== undefined) return await output();
+      let first: Bytes | undefined;
+      do first = await source(); while (first?.length === 0);
+      // Some servers label an empty body as compressed.
+      if (first === undefined) return undefined;
+      const isRaw = format === "deflate" && !hasZlibHeader(first);
+      output = inflate(startingWith([first], source), isRaw ? "deflate-raw" : format);
+      return await output();
+    };
+  }));
 }

@@ -1,14 +1,16 @@
 // The server's half of the channel, which docs/format.md describes.
 
 import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { isDeno } from "../../internal/runtime.ts";
 import { readHello, REFUSAL_CONTEXT, sealClock } from "../../internal/wire/channel/envelope.ts";
 import { parseHead } from "../../internal/wire/channel/head.ts";
 import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
 import { sealRefusal } from "../../internal/wire/refusal.ts";
-import { type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { forAdmitting, type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import type { SealedPolicy } from "../admission/policy.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
+import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
@@ -47,7 +49,8 @@ export function sealedChannel(
     throw new TypeError("Cannot use sealedChannel: it takes no options; give replay to the Server");
   }
   const sessions: Sessions | undefined = Object(key)["~sessions"];
-  const known = sessions ?? (typeof key === "function" ? key : toKeyring(key as SerializationKey));
+  const known = sessions ??
+    (typeof key === "function" ? key : forAdmitting(toKeyring(key as SerializationKey)));
   let ownReplay: Required<ReplayOptions> | undefined;
   const middleware: Middleware<{ caller: string | undefined }> = (given, next) => {
     const context = ownContext(given, "sealedChannel");
@@ -130,7 +133,10 @@ async function exchange(
     throw refusal;
   }
   if (response.status > 299 && isWhole(response)) request.stop();
-  return await sealResponse(response, keys, isHead, standing);
+  const sealed = await sealResponse(response, keys, isHead, standing);
+  return isDeno()
+    ? sealed
+    : afterReply(sealed, () => context.inbound.isBeingRead || request.stop());
 }
 
 function wantsWebSocket(headers: HeaderSource): boolean {

@@ -1,5 +1,5 @@
 import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { gather } from "../../internal/streams.ts";
+import { gather, through } from "../../internal/streams.ts";
 import { isWhole, markWhole } from "./whole.ts";
 
 /** The headers that describe the body as it can be read from this response. */
@@ -56,4 +56,20 @@ export function delimited(response: Response): Response {
   const copy = copyOf(response, null);
   copy.headers.set("connection", "close");
   return copy;
+}
+
+/** The same reply. `done` is called once all of it has been made. */
+export function afterReply(response: Response, done: () => unknown): Response {
+  if (isWhole(response) || response.body === null) {
+    done();
+    return response;
+  }
+  return copyOf(
+    response,
+    through(response.body, (next) => async () => {
+      const chunk = await next();
+      if (chunk === undefined) done();
+      return chunk;
+    }),
+  );
 }

@@ -2,6 +2,8 @@
 
 import { after } from "../../internal/limits.ts";
 import { type PieceReader, pieceReader } from "../../internal/pieces.ts";
+import { chunkedReader } from "../../internal/quirks/chunked_body.ts";
+import { isDeno } from "../../internal/runtime.ts";
 import { readAll } from "../../internal/streams.ts";
 import type { Bytes } from "../../veil/bytes.ts";
 import { HttpError } from "../http_error.ts";
@@ -25,15 +27,10 @@ export interface BodyOwner {
   readonly isAnswered: boolean;
 }
 
-/** Bodies declared to be this small are read in one call, which Deno does much faster. */
-export const SMALL_BODY = 16 * 1024;
-
-/**
- * Asked for 64 KiB at a time, Deno takes more of a chunked body off the socket than it hands on.
- * Behind a slow handler that grows without a limit; with this size it does not.
- */
-const CHUNKED_PIECE = 16 * 1024;
-const SIZED_PIECE = 64 * 1024;
+const SMALL_BODY = 16 * 1024;
+const PIECE_LENGTH = 64 * 1024;
+/** Outside Deno, so much of an unread body is discarded to keep its connection. */
+const MAX_DISCARDED = 64 * 1024 * 1024;
 
 /** Tells the sender to stop. Until it does, what comes is discarded. */
 const CLOSE = { headers: { connection: "close" } };
@@ -42,6 +39,11 @@ const CLOSE = { headers: { connection: "close" } };
 const STALLED_READ = Symbol("stalled read");
 
 const RESOLVED = Promise.resolve();
+
+/** A body that is declared to be small is read in one call, which Deno does much faster. */
+export function isSmall(length: number | undefined): boolean {
+  return length !== undefined && length <= SMALL_BODY;
+}
 
 export function checkLength(length: number | undefined, { bodyLimit }: BodyLimits): void {
   if (length !== undefined && length > bodyLimit) {
@@ -56,7 +58,7 @@ export function readBody(source: Source, owner: BodyOwner): Promise<Bytes> {
   const { limits } = owner;
   const length = declaredLength(source);
   checkLength(length, limits);
-  if (length === undefined || !(length <= SMALL_BODY)) return new BodyReader(source, owner).rest();
+  if (!isSmall(length)) return new BodyReader(source, owner).rest();
   const read = source.bytes();
   return inTime(read, limits, () => Object.assign(source, { [STALLED_READ]: read })).then(
     (bytes) => {
@@ -75,6 +77,8 @@ export class BodyReader {
   #length = 0;
   /** A body that is passed on as it comes takes no memory. One that is kept is charged for. */
   #isKept = false;
+  #isStopped = false;
+  #hasEnded = false;
 
   constructor(source: Source, owner: BodyOwner) {
     this.#source = source;
@@ -90,9 +94,11 @@ export class BodyReader {
   /** The same, but the piece is valid only until the next call. */
   async borrow(): Promise<Bytes | undefined> {
     const reader = this.#reader ??= piecesOf(this.#source);
-    if (reader === undefined) return undefined;
+    if (reader === undefined || this.#hasEnded) return undefined;
     try {
-      const value = await inTime(reader.read(), this.#owner.limits);
+      const value = this.#isStopped ? undefined : await inTime(reader.read(), this.#owner.limits);
+      if (this.#isStopped) throw new HttpError(400, "The body was given up before its end");
+      this.#hasEnded = value === undefined;
       if (value === undefined) return void this.stop();
       checkLength(this.#length += value.length, this.#owner.limits);
       if (this.#isKept) await this.#charge();
@@ -103,9 +109,13 @@ export class BodyReader {
     }
   }
 
-  /** Not a cancel: the socket watches the rest go by, see `discardBody`. */
+  /** Gives the rest of the body up. It is not cancelled, since that could cut the reply too. */
   stop(): void {
-    this.#reader?.reader.releaseLock();
+    if (this.#reader === undefined || this.#isStopped) return;
+    this.#isStopped = true;
+    // Our socket discards the rest in `discardBody`. Node's waits for whoever began to read.
+    if (isDeno()) this.#reader.reader.releaseLock();
+    else discardRest(this.#reader).catch(() => {});
   }
 
   /** Runs a read that keeps the whole body. */
@@ -148,9 +158,20 @@ async function drain(request: Request): Promise<void> {
   while (reader?.lends && await reader.read() !== undefined);
 }
 
+async function discardRest({ read, reader }: PieceReader): Promise<void> {
+  for (let length = 0; length < MAX_DISCARDED;) {
+    const piece = await read();
+    if (piece === undefined) return;
+    length += piece.length;
+  }
+  await reader.cancel();
+}
+
 function piecesOf(source: Source): PieceReader | undefined {
-  const size = declaredLength(source) === undefined ? CHUNKED_PIECE : SIZED_PIECE;
-  return source.body === null ? undefined : pieceReader(source.body, size);
+  const { body } = source;
+  if (body === null) return undefined;
+  const isChunked = isDeno() && declaredLength(source) === undefined;
+  return isChunked ? chunkedReader(body) : pieceReader(body, PIECE_LENGTH);
 }
 
 function inTime<T>(

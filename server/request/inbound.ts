@@ -4,6 +4,7 @@ import { type BodyLimits, type BodyOwner, BodyReader, checkLength, readBody } fr
 import { Lease } from "./budget.ts";
 import { GuardedRequest } from "./guarded.ts";
 import { declaredLength, mayHaveBody, type Source } from "./source.ts";
+import { isUsableUrl } from "./target.ts";
 
 /** What a route asks of a request's body. */
 export interface BodyRules extends BodyLimits {
@@ -43,6 +44,11 @@ export class Inbound implements BodyOwner {
   /** For users' code: a real `Request`, whose body keeps to the limits. */
   get request(): Request {
     return this.#source = this.#request ??= this.#guard();
+  }
+
+  /** Whether users' code holds a reader of the body. */
+  get isBeingRead(): boolean {
+    return this.#request?.body?.locked === true;
   }
 
   /** The whole body. */
@@ -89,7 +95,7 @@ export class Inbound implements BodyOwner {
 
   #guard(): Request {
     const source = this.#source;
-    if (source instanceof Request) {
+    if (source instanceof Request && isUsableUrl(source.url)) {
       if (!mayHaveBody(source.method)) return source;
       // The usual case is middleware that looks at headers: spare it the cost of the guard.
       const fits = (declaredLength(source) ?? Infinity) <= this.#rules.bodyLimit;

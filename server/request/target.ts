@@ -5,7 +5,6 @@ import { canonicalPath } from "../../internal/wire/exchange.ts";
 import { HttpError } from "../http_error.ts";
 
 const HASH = 35;
-const PLUS = 43;
 const DOT = 46;
 const SLASH = 47;
 const QUESTION_MARK = 63;
@@ -17,9 +16,7 @@ const SETTLED = Uint8Array.from(
 );
 
 export function splitTarget(url: string): { path: string; query: string } {
-  // Past "https://", or "http+unix://" on a Unix socket.
-  let start = url.charCodeAt(4) === PLUS ? url.indexOf("//") + 2 : 8;
-  while (start < url.length && url.charCodeAt(start) !== SLASH) start++;
+  const start = pathStart(url);
   let end = start;
   let isNormal = true;
   for (let previous = 0; end < url.length; end++) {
@@ -35,12 +32,28 @@ export function splitTarget(url: string): { path: string; query: string } {
   return { path, query: url.slice(end + 1, fragment === -1 ? url.length : fragment) };
 }
 
-/** The request's URL or, if its Host spoils that, one with the same path and query. */
-export function usableUrl(url: string): string {
-  const parsed = URL.parse(url);
-  if (parsed !== null && !parsed.username && !parsed.password) return url;
+/** The offset of the first slash after the scheme and the host. */
+function pathStart(url: string): number {
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  return start === -1 ? url.length : start;
+}
+
+/**
+ * A URL in which every parser finds the path that was routed. In the request's own, a `Host` with a
+ * backslash or a `?` gives another path, and some routers do not resolve a `..` segment.
+ */
+export function usableUrl(url: string, otherQuery?: string): string {
   const { path, query } = splitTarget(url);
-  return `http://localhost${path}${query && "?"}${query}`;
+  const origin = url.slice(0, pathStart(url));
+  const isUsable = /^http[\w+]*:\/\/[^\\?#@\s]+$/.test(origin) && URL.canParse(origin);
+  const search = otherQuery ?? query;
+  return (isUsable ? origin : "http://localhost") + path + (search && `?${search}`);
+}
+
+/** Whether users' code can be given this URL as it is. The first test spares most URLs the second. */
+export function isUsableUrl(url: string): boolean {
+  return /^https?:\/\/[\w.-]+(?::\d+)?\/(?![^?]*(?:\\|(?<=\/)\.|%2e))/i.test(url) ||
+    usableUrl(url) === url;
 }
 
 export function normalizePath(path: string): string {

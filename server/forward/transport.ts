@@ -1,0 +1,56 @@
+// How a forwarded request travels to the service, and the way that uses a `fetch`.
+
+import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
+import { sizedBlob } from "../../internal/quirks/sized_blob.ts";
+import { pulled, type Reading } from "../../internal/streams.ts";
+import type { Bytes } from "../../veil/bytes.ts";
+import { copyOf } from "../replies/copy.ts";
+
+export interface ServiceRequest {
+  method: string;
+  /** The path and the query. */
+  target: string;
+  /** Names are in lower case. The transport adds `Host` and the body's framing. */
+  headers: Map<string, string>;
+  /** The body's length, if the caller stated one. */
+  length: number | undefined;
+  body: Bytes | Reading | undefined;
+}
+
+/** Sends a request. The reply's headers can be changed. `cut` gives the request up. */
+export type Transport = (request: ServiceRequest) => { reply: Promise<Response>; cut(): void };
+
+export function fetchTransport(
+  { origin }: URL,
+  given?: (url: string, init: RequestInit) => Response | Promise<Response>,
+): Transport {
+  const canIsolate = isolatesConnections();
+
+  async function send(request: ServiceRequest, signal: AbortSignal): Promise<Response> {
+    const { method, target, length, body } = request;
+    const headers = new Headers([...request.headers]);
+    // `fetch` would add `no-cache` to a conditional request, and Express then never answers 304.
+    const isConditional = headers.has("if-none-match") || headers.has("if-modified-since");
+    if (isConditional && !headers.has("cache-control")) headers.set("cache-control", "max-age=0");
+    const init = { method, headers, redirect: "manual", signal } as const;
+    if (body === undefined || body instanceof Uint8Array) {
+      return await sendOnce(given ?? fetch, origin + target, { ...init, body }, canIsolate);
+    }
+    const stream = pulled(body.next, body.cancel);
+    if (length !== undefined) headers.set("content-length", String(length));
+    const sized = length === undefined ? undefined : sizedBlob(() => stream, length);
+    const streaming = { ...init, body: sized ?? stream, duplex: "half" };
+    return await (given ?? fetch)(origin + target, streaming);
+  }
+
+  return (request) => {
+    const cutter = new AbortController();
+    const reply = send(request, cutter.signal).then((reply) => {
+      const copy = copyOf(reply);
+      // Where a reply has both framings, the chunks count (RFC 9112, section 6.3).
+      if (copy.headers.has("transfer-encoding")) copy.headers.delete("content-length");
+      return copy;
+    });
+    return { reply, cut: () => cutter.abort() };
+  };
+}
