@@ -33,13 +33,19 @@ jobs:
           node-version: 20
       - if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install -y redis-server nginx age
+      # Ubuntu's age is too old for post-quantum keys.
       - if: runner.os == 'Linux'
-        run: |
-          "$CONDA/bin/conda" create -y -q -p "$RUNNER_TEMP/age" --override-channels -c conda-forge 'age>=1.3'
-          echo "AGE_PQ=$RUNNER_TEMP/age/bin/age" >> "$GITHUB_ENV"
+        id: age
+        uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-name: age
+          create-args: --override-channels -c conda-forge age>=1.3
+          init-shell: none
+      - if: runner.os == 'Linux'
+        run: echo "AGE_PQ=${{ steps.age.outputs.environment-path }}/bin/age" >> "$GITHUB_ENV"
       - run: deno fmt --check && deno lint
       # Not the task, which would fall back on stand-ins: this run is against the real JSR.
-      # Only Linux must have Redis, nginx and Chromium; elsewhere their tests are skipped if absent.
+      # Only Linux must have Redis, nginx and browsers; elsewhere their tests are skipped if absent.
       - run: CI=${{ runner.os == 'Linux' }} deno test --allow-all --doc
       - run: deno publish --dry-run
       # The run above had the oldest Node that is supported.

@@ -169,6 +169,8 @@ cloneTest(
       "serve.mjs",
       script.replace("// The manual's lines go here.", serving.replace("8080", String(freePort()))),
     );
-    assertMatch(await it.ok("node serve.mjs"), /all passed$/);
+    for (const runtime of ["node", "bun"]) {
+      assertMatch(await it.ok(`${runtime} serve.mjs`), /all passed$/);
+    }
   },
 );

@@ -1,27 +1,30 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { callerKey, Client, sealedFetch, Target } from "../../mod.ts";
+import { fingerprint } from "../../public_key/mod.ts";
 import { until } from "../support/clock.ts";
 import { KEY, textOf } from "../support/data.ts";
 import { outcome, rawRequest } from "../support/http.ts";
 import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
 import { start, startServer, tempFolder } from "../support/process.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
-import { DEVICE, SERVER } from "../support/sessions.ts";
+import { rawService } from "../support/raw_service.ts";
+import { makeCertificate, tlsTest } from "../support/tls.ts";
+import { DEVICE, OTHER, SERVER } from "../support/sessions.ts";
 
-async function command(name: string, to: number, flags: string[], key = KEY) {
+async function command(name: string, to: number | string, flags: string[], key = KEY, env = {}) {
   const args = [
     "run",
     "-A",
     "cli/mod.ts",
     name,
     "--to",
-    `http://127.0.0.1:${to}`,
+    typeof to === "string" ? to : `http://127.0.0.1:${to}`,
     "--listen",
     "0",
     ...flags,
   ];
   const child = await start(Deno.execPath(), args, /127.0.0.1:(\d+)\n/, {
-    env: { TOOLKIT_ZERO_KEY: key },
+    env: { TOOLKIT_ZERO_KEY: key, ...env },
   });
   return { ...child, port: Number(child.match[1]), url: `http://127.0.0.1:${child.match[1]}` };
 }
@@ -192,4 +195,52 @@ redisTest("two proxies with a key pair share their sessions through Redis", asyn
     assertEquals((await (await fetch(tunnel.url)).json()).caller, "pump");
   }
   assertEquals([count, (await one.stop("SIGINT")).code], [3, 0]);
+});
+
+systemTest(
+  "with a key pair in the variable, a fingerprint admits only its key's holder",
+  async () => {
+    await using folder = await tempFolder();
+    const print = fingerprint(DEVICE.publicKey);
+    await Deno.writeTextFile(`${folder.path}/callers`, `pump ${print} # cellar\n`);
+    await using service = await startExpress();
+    using outbound = rawService(() => "HTTP/1.1 403 No\r\ncontent-length: 0\r\n\r\n");
+    await using proxy = await command(
+      "proxy",
+      service.port,
+      ["--callers", `${folder.path}/callers`],
+      SERVER.secretKey,
+      { HTTP_PROXY: outbound.url, ALL_PROXY: outbound.url, NO_PROXY: "", no_proxy: "" },
+    );
+    async function through(flags: string[], key: string, port = proxy.port) {
+      await using tunnel = await command("tunnel", port, flags, key);
+      return await outcome(fetch(tunnel.url));
+    }
+    const calling = (publicKey: string) => through(["--server-key", publicKey], DEVICE.secretKey);
+    assertMatch(await calling(SERVER.publicKey), /^200 .*"caller":"pump"/);
+    assertEquals(outbound.heads, []);
+    // Each failure names its own cause.
+    assertMatch(
+      await through(["--caller", "pump"], print),
+      /^502 .*403: the sealed request was refused/,
+    );
+    assertMatch(await calling(OTHER.publicKey), /^502 .*does not have this public key/);
+    assertMatch(await through([], KEY, service.port), /^502 .*is not sealed/);
+    assertMatch(await through([], KEY, 2), /^502 The server cannot be reached: .*refused/);
+  },
+);
+
+tlsTest("proxy reaches a service over TLS, and only one whose certificate it trusts", async () => {
+  using certificate = await makeCertificate();
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(`${folder.path}/ca.pem`, certificate.pem.cert);
+  await using service = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {}, ...certificate.pem },
+    () => new Response("ok"),
+  );
+  const to = `https://127.0.0.1:${service.addr.port}`;
+  for (const [env, status] of [[{ DENO_CERT: `${folder.path}/ca.pem` }, 200], [{}, 502]] as const) {
+    await using proxy = await command("proxy", to, [], KEY, env);
+    assertMatch(await outcome(sealedFetch(KEY)(proxy.url)), new RegExp(`^${status}`));
+  }
 });
