@@ -1,7 +1,7 @@
 // The key with which a command calls through the channel: a shared one, or a server's public key.
 
 import type { PublicKeyClient } from "../client/mod.ts";
-import { publicKeyClient } from "../public_key/client.ts";
+import { publicKeyClient } from "../client/layers/session.ts";
 import { checking, Misuse } from "./command.ts";
 import {
   KEY_FLAG,

@@ -1,6 +1,6 @@
-import { pulled } from "../internal/streams.ts";
-import type { Bytes } from "../veil/bytes.ts";
-import { parseJson } from "../veil/json/parse.ts";
+import { pulled } from "../internal/streams/pull.ts";
+import type { Bytes } from "../internal/bytes.ts";
+import { parseJson } from "../internal/json/parse.ts";
 import { failedOn, Failure, Misuse } from "./command.ts";
 import { noteSource } from "./sources.ts";
 import { textOf } from "./text.ts";

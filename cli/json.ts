@@ -1,4 +1,4 @@
-import { type Bytes, toBase64Url } from "../veil/bytes.ts";
+import { type Bytes, toBase64Url } from "../internal/bytes.ts";
 import { tell } from "./terminal.ts";
 
 /** One line of JSON. Standard error says which types had to be spelled in another way. */

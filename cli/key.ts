@@ -1,6 +1,6 @@
 // Reads every key that a command is given, from a file or the variable, and says what kind it is.
 
-import { type ParsedKey, parseKey } from "../public_key/keys.ts";
+import { type ParsedKey, parseKey } from "../veil/age/keys.ts";
 import { describePublic } from "../veil/public_text.ts";
 import { failedOn, Failure, Misuse } from "./command.ts";
 import { noteSource } from "./sources.ts";

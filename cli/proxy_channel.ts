@@ -1,6 +1,6 @@
 // Whom `proxy` lets in, by the kinds of key that it is given.
 
-import { fingerprint, publicKeyServer, type SessionStore } from "../public_key/mod.ts";
+import { fingerprint, publicKeyServer, type SessionStore } from "../public_key.ts";
 import { sealedChannel } from "../server/mod.ts";
 import { callerKey } from "../veil/caller.ts";
 import { type Caller, watchCallers } from "./callers_file.ts";

@@ -69,7 +69,7 @@ const NOTE = Symbol("note");
 
 /** It shows no query, header or body. */
 const logging: Middleware = async (context, next) => {
-  const [{ method }, start] = [(context as RequestContext).inbound.source, performance.now()];
+  const [{ method }, start] = [(context as RequestContext).limited.source, performance.now()];
   const response = await next();
   const { caller } = Object(context.provided);
   const words = [

@@ -1,6 +1,6 @@
 // Text as editors and shells save it: UTF-8 or UTF-16, with or without a byte order mark.
 
-import { encodingOf } from "../veil/text.ts";
+import { encodingOf } from "../internal/text.ts";
 
 /** Gives `undefined` for bytes that are not text. A byte order mark is dropped. */
 export function textOf(bytes: Uint8Array): string | undefined {

@@ -1,4 +1,4 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { Client } from "./client.ts";
 import { SettingsBuilder } from "./settings_builder.ts";
 

@@ -1,5 +1,5 @@
 import type { SerializationKey } from "../veil/key.ts";
-import type { Schema } from "../schema/standard.ts";
+import type { Schema } from "../internal/schema/standard.ts";
 import type { CodecOptions, Progress } from "./call/call.ts";
 import type { Download } from "./streams/download.ts";
 import type { RawEvent } from "./streams/events.ts";

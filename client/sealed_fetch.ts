@@ -1,8 +1,8 @@
-import { gather, statedLength, streamOf } from "../internal/streams.ts";
-import { isIdempotent, KEY_HEADER } from "../internal/wire/idempotency.ts";
-import type { Bytes } from "../veil/bytes.ts";
+import { gather, statedLength, streamOf } from "../internal/streams/pull.ts";
+import { isIdempotent, KEY_HEADER } from "../internal/http/idempotency.ts";
+import type { Bytes } from "../internal/bytes.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import { assertType } from "../veil/options.ts";
+import { assertType } from "../internal/options.ts";
 import { recordOf } from "./call/call.ts";
 import { answered } from "./call/decode.ts";
 import { responseOf } from "./call/response.ts";

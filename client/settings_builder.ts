@@ -1,5 +1,5 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
 import { type ClientSettings, defaultSettings, SETTINGS, withHeaders } from "./call/call.ts";

@@ -1,6 +1,6 @@
 // In Deno a new buffer costs as much as sealing a small message, and an exchange needs a dozen.
 
-import type { Bytes } from "../veil/bytes.ts";
+import type { Bytes } from "./bytes.ts";
 
 const SLAB_LENGTH = 8192;
 

@@ -1,6 +1,6 @@
 import { after, checkDuration } from "../internal/limits.ts";
-import { needDeno } from "../internal/runtime.ts";
-import { assertOptions, assertType } from "../veil/options.ts";
+import { needDeno } from "../internal/runtime/detect.ts";
+import { assertOptions, assertType } from "../internal/options.ts";
 import { type Answer, type LocationData, positionIn, readAnswer } from "./answer.ts";
 import { type ConsentServer, startConsentServer } from "./consent_server.ts";
 import { noLocation } from "./error.ts";

@@ -1,4 +1,4 @@
-import { BlockingThread } from "../internal/threads/blocking.ts";
+import { BlockingThread } from "../internal/runtime/threads/blocking.ts";
 import { type Answer, type LocationData, positionIn, readAnswer } from "./answer.ts";
 import { type ConsentServer, startConsentServer } from "./consent_server.ts";
 import { noLocation } from "./error.ts";

@@ -1,6 +1,6 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { encodeBase64 } from "@std/encoding/base64";
-import { utf8 } from "../veil/bytes.ts";
+import { utf8 } from "../internal/bytes.ts";
 import { CONTROLS, SCRIPT } from "./page_script.ts";
 import { STYLE } from "./page_style.ts";
 import type { PageTemplate } from "./template.ts";

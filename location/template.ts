@@ -1,4 +1,4 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { STYLE } from "./page_style.ts";
 
 /** The page that asks for consent. Make one with the functions of the same name. */

@@ -1,9 +1,14 @@
 import { type Cookie, getCookies, setCookie } from "@std/http/cookie";
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { SerializationError } from "../veil/error.ts";
 import { type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertOptions, assertType } from "../veil/options.ts";
-import { assertSchema, describePlaces, type Schema, validateSync } from "../schema/standard.ts";
+import { assertOptions, assertType } from "../internal/options.ts";
+import {
+  assertSchema,
+  describePlaces,
+  type Schema,
+  validateSync,
+} from "../internal/schema/standard.ts";
 import { openToken, sealToken } from "../veil/seal.ts";
 
 /** Options of {@linkcode sealedCookie}. */

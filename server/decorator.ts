@@ -1,8 +1,8 @@
 import type { Codec } from "../veil/codec.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import type { Schema } from "../schema/standard.ts";
+import type { Schema } from "../internal/schema/standard.ts";
 import type { Context } from "./context.ts";
-import type { Method, Params } from "../internal/wire/endpoint.ts";
+import type { Method, Params } from "../internal/http/endpoint.ts";
 import { type SealedOptions, ServerMechanism } from "./mechanism.ts";
 import type { Middleware } from "./middleware/middleware.ts";
 import type { Route, RouteDescription } from "./routing/route.ts";

@@ -1,6 +1,6 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { decoratedRoutes } from "./decorator.ts";
-import type { Endpoint } from "../internal/wire/endpoint.ts";
+import type { Endpoint } from "../internal/http/endpoint.ts";
 import {
   type AnyMiddleware,
   checkMiddleware,

@@ -1,13 +1,13 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { checkCodec, type Codec } from "../veil/codec.ts";
 import { checkCount } from "../internal/limits.ts";
 import { forAdmitting, type SerializationKey, toKeyring } from "../veil/key.ts";
-import { assertSchema, isSchema, type Schema } from "../schema/standard.ts";
-import { assertOptions, assertType } from "../veil/options.ts";
+import { assertSchema, isSchema, type Schema } from "../internal/schema/standard.ts";
+import { assertOptions, assertType } from "../internal/options.ts";
 import type { Context } from "./context.ts";
 import type { Input } from "./input/declared.ts";
 import { mayHaveBody } from "./request/source.ts";
-import type { Endpoint, Method, Params, Payload } from "../internal/wire/endpoint.ts";
+import type { Endpoint, Method, Params, Payload } from "../internal/http/endpoint.ts";
 import { checkMiddleware, type Middleware, type With } from "./middleware/middleware.ts";
 import {
   createRoute,

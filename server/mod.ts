@@ -26,7 +26,7 @@ export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./coo
 export { cors, type CorsOptions } from "./middleware/cors.ts";
 export { forward, type ForwardOptions } from "./forward/forward.ts";
 export { mechanism, type MechanismOptions } from "./decorator.ts";
-export type { Method, Problem, Reply } from "../internal/wire/endpoint.ts";
+export type { Method, Problem, Reply } from "../internal/http/endpoint.ts";
 export { RouteGroup } from "./group.ts";
 export { HttpError, type HttpErrorOptions } from "./http_error.ts";
 export { idempotent, type IdempotentOptions } from "./idempotency/idempotent.ts";
@@ -34,20 +34,20 @@ export {
   type IdempotencyStore,
   MemoryIdempotencyStore,
   RedisIdempotencyStore,
-} from "./idempotency/store.ts";
+} from "./stores/idempotency.ts";
 export type { Listener, StopOptions } from "./serving/listener.ts";
 export { type SealedOptions, ServerMechanism } from "./mechanism.ts";
 export type { Middleware } from "./middleware/middleware.ts";
 export { openApi, type OpenApiDocument, type OpenApiInfo } from "./openapi/document.ts";
-export { MemoryReplayStore, type ReplayOptions, type ReplayStore } from "./admission/replay.ts";
-export type { RedisClient } from "./admission/redis.ts";
-export { RedisReplayStore } from "./admission/redis_store.ts";
+export { MemoryReplayStore, type ReplayOptions, type ReplayStore } from "./stores/replay.ts";
+export type { RedisClient } from "./stores/redis.ts";
+export { RedisReplayStore } from "./stores/redis_replay.ts";
 export type { EventsInit } from "./replies/feed.ts";
 export { type Replies, reply, type ReplyInit } from "./reply.ts";
 export type { Route, RouteDescription } from "./routing/route.ts";
 export { Server } from "./server.ts";
 export type { ServerOptions } from "./options.ts";
-export type { RefusalReason, RefusedCaller } from "./admission/policy.ts";
+export type { RefusalReason, RefusedCaller } from "./channel/policy.ts";
 export type { Address } from "./serving/socket.ts";
 export { Status } from "./status.ts";
 export type { WorkerPoolOptions } from "./workers/pool.ts";

@@ -1,10 +1,10 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
-import { assertOptions, assertType } from "../veil/options.ts";
+import { assertOptions, assertType } from "../internal/options.ts";
 import { Budget } from "./request/budget.ts";
 import type { BodyLimits } from "./request/body.ts";
 import type { Context } from "./context.ts";
-import type { RefusalReason, RefusedCaller, SealedPolicy } from "./admission/policy.ts";
-import { type ReplayOptions, replaySettings } from "./admission/replay.ts";
+import type { RefusalReason, RefusedCaller, SealedPolicy } from "./channel/policy.ts";
+import { type ReplayOptions, replaySettings } from "./stores/replay.ts";
 import { normalizePath } from "./request/target.ts";
 
 /** Options of a server. */

@@ -1,11 +1,11 @@
-import { isDeno } from "../internal/runtime.ts";
-import { typeName } from "../schema/type_name.ts";
+import { isDeno } from "../internal/runtime/detect.ts";
+import { typeName } from "../internal/type_name.ts";
 import type { Codec } from "../veil/codec.ts";
-import { assertOptions } from "../veil/options.ts";
-import type { JsonCodec } from "../veil/json/codec.ts";
-import { checkBigintForm, writeJson } from "../veil/json/write.ts";
+import { assertOptions } from "../internal/options.ts";
+import type { JsonCodec } from "../veil/json_codec.ts";
+import { checkBigintForm, writeJson } from "../internal/json/write.ts";
 import type { SerializationKey } from "../veil/key.ts";
-import type { Reply } from "../internal/wire/endpoint.ts";
+import type { Reply } from "../internal/http/endpoint.ts";
 import { sealedReply } from "./sealed/reply.ts";
 import { type EventsInit, FeedReply, type Producer } from "./replies/feed.ts";
 import { markWhole } from "./replies/whole.ts";

@@ -1,6 +1,6 @@
 // The envelope: a random nonce, the ciphertext, the tag.
 
-import type { Bytes } from "./bytes.ts";
+import type { Bytes } from "../internal/bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
 import { keyHint, type Keyring } from "./key.ts";

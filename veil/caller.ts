@@ -1,8 +1,8 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { typeName } from "../schema/type_name.ts";
-import { type Bytes, toBase64Url, utf8 } from "./bytes.ts";
+import { typeName } from "../internal/type_name.ts";
+import { type Bytes, toBase64Url, utf8 } from "../internal/bytes.ts";
 import { borrowKeyring, forAdmitting, KEY_LENGTH, type SerializationKey } from "./key.ts";
 import { provenCallers, unproven } from "./proven.ts";
 

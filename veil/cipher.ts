@@ -1,7 +1,7 @@
 // ChaCha20-Poly1305 (RFC 8439, section 2.8). Callers check the lengths of keys and nonces.
 
 import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
-import { type Bytes, CAN_TRANSFER } from "./bytes.ts";
+import { type Bytes, CAN_TRANSFER } from "../internal/bytes.ts";
 import { ALGORITHM, nativeFor } from "./native.ts";
 
 export const NONCE_LENGTH = 12;

@@ -1,4 +1,4 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 
 /** Turns values into bytes and back, in place of MessagePack. */
 export interface Codec<T = unknown> {

@@ -1,5 +1,5 @@
-import { NO_BYTES, textOrBytes } from "./bytes.ts";
-import { assertOptions } from "./options.ts";
+import { NO_BYTES, textOrBytes } from "../internal/bytes.ts";
+import { assertOptions } from "../internal/options.ts";
 
 /** The option that every way of sealing and opening takes. */
 export interface ContextOptions {

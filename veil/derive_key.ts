@@ -1,7 +1,7 @@
 import { scryptAsync } from "@noble/hashes/scrypt.js";
-import { textOrBytes, utf8 } from "./bytes.ts";
+import { textOrBytes, utf8 } from "../internal/bytes.ts";
 import { KEY_LENGTH } from "./key.ts";
-import { assertOptions } from "./options.ts";
+import { assertOptions } from "../internal/options.ts";
 
 /** The scrypt parameters of {@linkcode deriveKey} (RFC 7914). The defaults are OWASP's. */
 export interface DeriveKeyOptions {

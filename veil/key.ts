@@ -1,6 +1,6 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { typeName } from "../schema/type_name.ts";
-import { isBytes, toBase64Url, utf8 } from "./bytes.ts";
+import { typeName } from "../internal/type_name.ts";
+import { isBytes, toBase64Url, utf8 } from "../internal/bytes.ts";
 import { provenKeys, TEXT } from "./proven.ts";
 import { describePublic } from "./public_text.ts";
 import { Recent } from "./recent.ts";

@@ -17,10 +17,10 @@
  */
 
 import { notAuthentic } from "./blob.ts";
-import { assertBytes, concat, NO_BYTES } from "./bytes.ts";
+import { assertBytes, concat, NO_BYTES } from "../internal/bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { KEY_LENGTH } from "./key.ts";
-import { assertOptions } from "./options.ts";
+import { assertOptions } from "../internal/options.ts";
 
 /** Options of every {@linkcode LessSafeKey} method. */
 export interface LessSafeOptions {

@@ -21,7 +21,7 @@ export type { Codec } from "./codec.ts";
 export type { ContextOptions } from "./context.ts";
 export { deriveKey, type DeriveKeyOptions } from "./derive_key.ts";
 export { SerializationError, type SerializationErrorKind } from "./error.ts";
-export { jsonCodec } from "./json/codec.ts";
+export { jsonCodec } from "./json_codec.ts";
 export { generateKey, SerializationKey } from "./key.ts";
 export {
   open,

@@ -1,15 +1,20 @@
-import { typeName } from "../schema/type_name.ts";
+import { typeName } from "../internal/type_name.ts";
 import { openBlob, sealBlob } from "./blob.ts";
 import { contextOf, type ContextOptions, rawContextOf } from "./context.ts";
-import { conform, narrowInteger } from "../schema/conform.ts";
-import { shapeOf } from "../schema/read_shape.ts";
-import { assertBytes, fromBase64Url, toBase64Url } from "./bytes.ts";
+import { conform, narrowInteger } from "../internal/schema/conform.ts";
+import { shapeOf } from "../internal/schema/read_shape.ts";
+import { assertBytes, fromBase64Url, toBase64Url } from "../internal/bytes.ts";
 import { checkCodec, type Codec } from "./codec.ts";
 import { decodeValue, encodeValue, plaintextOf } from "./values.ts";
 import { withPlaintext } from "./messagepack/encode.ts";
 import { malformed, SerializationError } from "./error.ts";
 import { borrowKeyring, openingKeyring, SerializationKey } from "./key.ts";
-import { assertSchema, describePlaces, type Schema, validateSync } from "../schema/standard.ts";
+import {
+  assertSchema,
+  describePlaces,
+  type Schema,
+  validateSync,
+} from "../internal/schema/standard.ts";
 
 /** Options of {@linkcode seal} and {@linkcode sealToken}. */
 export interface SealOptions<T = unknown> extends ContextOptions {

@@ -2,8 +2,8 @@
 
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { assertBytes, type Bytes, concat } from "./bytes.ts";
-import { Chunker } from "./chunker.ts";
+import { assertBytes, type Bytes, concat } from "../internal/bytes.ts";
+import { Chunker } from "../internal/streams/chunker.ts";
 import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
 import { KEY_LENGTH, keyHint, openingKeyring, type SerializationKey, toKeyring } from "./key.ts";

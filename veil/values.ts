@@ -1,7 +1,7 @@
 // A value's plaintext, in MessagePack or in a codec; see docs/format.md.
 
-import { typeName } from "../schema/type_name.ts";
-import { isBytes } from "./bytes.ts";
+import { typeName } from "../internal/type_name.ts";
+import { isBytes } from "../internal/bytes.ts";
 import { type Codec, DECODE_WITHIN, type LimitedCodec } from "./codec.ts";
 import { malformed, SerializationError } from "./error.ts";
 import { checkExpiry, type DecodeOptions, decodePlaintext } from "./messagepack/decode.ts";

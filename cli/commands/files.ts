@@ -1,6 +1,6 @@
-import { pulled, readingOf, startingWith } from "../../internal/streams.ts";
-import { openStreamWith, sealStreamFor } from "../../public_key/files.ts";
-import { type Bytes, concat } from "../../veil/bytes.ts";
+import { pulled, readingOf, startingWith } from "../../internal/streams/pull.ts";
+import { openStreamWith, sealStreamFor } from "../../veil/age/files.ts";
+import { type Bytes, concat } from "../../internal/bytes.ts";
 import { openStream, sealStream } from "../../veil/stream.ts";
 import { checking, type Command, Misuse, parse } from "../command.ts";
 import { openInput } from "../input.ts";

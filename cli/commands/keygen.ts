@@ -1,4 +1,4 @@
-import { generateKeyPair } from "../../public_key/keys.ts";
+import { generateKeyPair } from "../../veil/age/keys.ts";
 import { callerKey } from "../../veil/caller.ts";
 import { generateKey } from "../../veil/key.ts";
 import { checking, type Command, failedOn, Misuse, parse } from "../command.ts";

@@ -1,4 +1,4 @@
-import { RedisSessionStore } from "../../public_key/mod.ts";
+import { RedisSessionStore } from "../../public_key.ts";
 import { forward, type Middleware, type RedisClient, RedisReplayStore } from "../../server/mod.ts";
 import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
 import { KEY_FLAG } from "../key.ts";

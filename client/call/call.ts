@@ -1,8 +1,8 @@
 // What the builders gather.
 
-import { typeName } from "../../schema/type_name.ts";
+import { typeName } from "../../internal/type_name.ts";
 import type { Codec } from "../../veil/codec.ts";
-import type { BigintForm } from "../../veil/json/write.ts";
+import type { BigintForm } from "../../internal/json/write.ts";
 import type { Keyring } from "../../veil/key.ts";
 import type { Layer } from "../layers/layer.ts";
 import type { RawPart } from "../streams/upload.ts";

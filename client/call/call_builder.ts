@@ -2,11 +2,11 @@
 
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { checkCount, checkDuration } from "../../internal/limits.ts";
-import { formatKey, KEY_RULE } from "../../internal/wire/idempotency.ts";
-import { typeName } from "../../schema/type_name.ts";
-import { checkBigintForm } from "../../veil/json/write.ts";
+import { formatKey, KEY_RULE } from "../../internal/http/idempotency.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { checkBigintForm } from "../../internal/json/write.ts";
 import { generateKey } from "../../veil/key.ts";
-import { assertSchema, describePlaces, type Schema } from "../../schema/standard.ts";
+import { assertSchema, describePlaces, type Schema } from "../../internal/schema/standard.ts";
 import { type Download, download } from "../streams/download.ts";
 import { type Call, failedTo, isSealed, type Progress, sealedPartOf, withHeaders } from "./call.ts";
 import { ClientError } from "../error.ts";

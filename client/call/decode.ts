@@ -1,9 +1,9 @@
 // Turns a reply into the call's result, or into its error.
 
-import { decodeText, isJsonType, isTextType } from "../../internal/wire/media_type.ts";
-import type { Schema } from "../../schema/standard.ts";
-import type { Bytes } from "../../veil/bytes.ts";
-import { parseDeclared } from "../../veil/json/declared.ts";
+import { decodeText, isJsonType, isTextType } from "../../internal/http/media_type.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
+import type { Bytes } from "../../internal/bytes.ts";
+import { parseDeclared } from "../../internal/json/declared.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import { type Incoming, isSuccess, type Outgoing } from "../layers/layer.ts";
 

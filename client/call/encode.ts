@@ -1,8 +1,8 @@
 // Turns a call into a request, with all but its sealed values in it.
 
-import { statedLength } from "../../internal/streams.ts";
-import { isIdempotent, KEY_HEADER } from "../../internal/wire/idempotency.ts";
-import { writeJson } from "../../veil/json/write.ts";
+import { statedLength } from "../../internal/streams/pull.ts";
+import { isIdempotent, KEY_HEADER } from "../../internal/http/idempotency.ts";
+import { writeJson } from "../../internal/json/write.ts";
 import { ClientError } from "../error.ts";
 import type { Outgoing } from "../layers/layer.ts";
 import { toUpload } from "../streams/upload.ts";

@@ -1,7 +1,7 @@
 // Writes a form as a browser would, except that line breaks stay as they are.
 
-import { typeName } from "../../schema/type_name.ts";
-import { utf8 } from "../../veil/bytes.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { utf8 } from "../../internal/bytes.ts";
 import type { RawPart } from "../streams/upload.ts";
 import { fieldsOf, spell } from "./url.ts";
 

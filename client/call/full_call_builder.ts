@@ -1,6 +1,6 @@
 // The methods that `./client/web` leaves out, so that a page loads no codec and no threads.
 
-import { assertSchema, type Schema, validateSync } from "../../schema/standard.ts";
+import { assertSchema, type Schema, validateSync } from "../../internal/schema/standard.ts";
 import type { SerializationKey } from "../../veil/key.ts";
 import { sealedPart } from "../layers/sealed_value.ts";
 import type { RequestBuilder } from "../request.ts";

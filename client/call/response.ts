@@ -1,6 +1,6 @@
 // Turns a reply into the `Response` that `.response()` and `sealedFetch` give.
 
-import { readAll, readingOf, through } from "../../internal/streams.ts";
+import { readAll, readingOf, through } from "../../internal/streams/pull.ts";
 import type { Incoming } from "../layers/layer.ts";
 
 const READERS = ["arrayBuffer", "blob", "bytes", "formData", "json", "text"] as const;

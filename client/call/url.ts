@@ -1,7 +1,7 @@
 // Writes a request's path and query, so that users' text stays text.
 
-import { isOptional, parsePattern, type PatternPart } from "../../internal/wire/pattern.ts";
-import { typeName } from "../../schema/type_name.ts";
+import { isOptional, parsePattern, type PatternPart } from "../../internal/http/pattern.ts";
+import { typeName } from "../../internal/type_name.ts";
 
 /** Without `.params`, only these signs make a path a pattern: "/v1/a:b" and "/a(1)" are literal. */
 const LOOKS_LIKE_PATTERN = /^[^?]*(?:\/:[$_\p{ID_Start}]|[{\\]|\?$)/u;

@@ -1,13 +1,13 @@
 // The client's half of the channel, which docs/format.md describes.
 
-import { through } from "../../internal/streams.ts";
+import { through } from "../../internal/streams/pull.ts";
 import {
   Mode,
   openClock,
   openReply,
   REFUSAL_CONTEXT,
   sealRequest,
-} from "../../internal/wire/channel/envelope.ts";
+} from "../../veil/channel/exchange.ts";
 import {
   BrokenFrames,
   openFrames,
@@ -15,21 +15,21 @@ import {
   sealedLength,
   sealFrames,
   sealWhole,
-} from "../../internal/wire/channel/frames.ts";
-import { parseHead } from "../../internal/wire/channel/head.ts";
-import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
+} from "../../veil/channel/frames.ts";
+import { parseHead } from "../../veil/channel/head.ts";
+import type { ExchangeKeys } from "../../veil/channel/keys.ts";
 import {
   canonicalPath,
   CHANNEL_HEADER,
   PROOF_HEADER,
   REFUSAL_HEADER,
   SEALED_TYPE,
-} from "../../internal/wire/exchange.ts";
-import { openRefusal, type Refusal } from "../../internal/wire/refusal.ts";
-import { type Bytes, NO_BYTES, utf8 } from "../../veil/bytes.ts";
+} from "../../veil/bound.ts";
+import { openRefusal, type Refusal } from "../../veil/channel/proof.ts";
+import { type Bytes, NO_BYTES, utf8 } from "../../internal/bytes.ts";
 import { callerBytes } from "../../veil/caller.ts";
 import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
-import { assertOptions } from "../../veil/options.ts";
+import { assertOptions } from "../../internal/options.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import type { Upload } from "../streams/upload.ts";
 import { compressionOf } from "../transport/inflate.ts";

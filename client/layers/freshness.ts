@@ -1,6 +1,6 @@
 // What a client does about an authentic refusal: of a copy of its request, or of its time.
 
-import type { Refusal } from "../../internal/wire/refusal.ts";
+import type { Refusal } from "../../veil/channel/proof.ts";
 import { CopyError } from "../error.ts";
 import { stopwatch } from "../transport/server_time.ts";
 import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";

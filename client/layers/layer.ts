@@ -1,7 +1,7 @@
 // The one shape of a request, the one shape of a reply, and the layers between them.
 
-import { readAll, readingOf } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { readAll, readingOf } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
 import type { ServerTime } from "../transport/server_time.ts";
 

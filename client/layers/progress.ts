@@ -1,7 +1,7 @@
 // Moves a transfer's bodies piece by piece, and counts them as they are outside the channel.
 
-import { type Pull, statedLength, through } from "../../internal/streams.ts";
-import { type Bytes, utf8 } from "../../veil/bytes.ts";
+import { type Pull, statedLength, through } from "../../internal/streams/pull.ts";
+import { type Bytes, utf8 } from "../../internal/bytes.ts";
 import type { Call, Progress } from "../call/call.ts";
 import { aborted } from "../error.ts";
 import { isUpload, PIECE_LENGTH, toUpload, type Upload } from "../streams/upload.ts";

@@ -1,8 +1,8 @@
 // Checks the reply to every GET: its body is the bytes that were asked for, and as many as it says
 // (RFC 9110, section 14). A range that the server ignored or moved is cut out of what it sent.
 
-import { statedLength, through } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { statedLength, through } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import {
   discard,

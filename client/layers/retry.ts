@@ -1,6 +1,6 @@
 // The one loop that tries again: after a failure that may pass, and after a cut in a stream.
 
-import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
+import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
 import { ClientError, FinalError, UnsentError } from "../error.ts";
 import type { Clock } from "../transport/clock.ts";
 import {

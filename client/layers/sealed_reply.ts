@@ -1,14 +1,9 @@
 // Opens the reply to a request that had a sealed body or query.
 
-import {
-  PROOF_HEADER,
-  REFUSAL_HEADER,
-  replyData,
-  SEALED_TYPE,
-} from "../../internal/wire/exchange.ts";
-import { openRefusal, type Refusal } from "../../internal/wire/refusal.ts";
+import { PROOF_HEADER, REFUSAL_HEADER, replyData, SEALED_TYPE } from "../../veil/bound.ts";
+import { openRefusal, type Refusal } from "../../veil/channel/proof.ts";
 import { openBlob } from "../../veil/blob.ts";
-import { type Bytes, fromBase64Url, NO_BYTES } from "../../veil/bytes.ts";
+import { type Bytes, fromBase64Url, NO_BYTES } from "../../internal/bytes.ts";
 import type { Codec } from "../../veil/codec.ts";
 import { SerializationError } from "../../veil/error.ts";
 import { keyHint, type Keyring } from "../../veil/key.ts";

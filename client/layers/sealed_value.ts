@@ -9,12 +9,12 @@ import {
   requestIdOf,
   requestQueryData,
   SEALED_TYPE,
-} from "../../internal/wire/exchange.ts";
+} from "../../veil/bound.ts";
 import { sealBlob } from "../../veil/blob.ts";
-import { NO_BYTES, toBase64Url, utf8 } from "../../veil/bytes.ts";
+import { NO_BYTES, toBase64Url, utf8 } from "../../internal/bytes.ts";
 import { checkCodec } from "../../veil/codec.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
-import { assertOptions } from "../../veil/options.ts";
+import { assertOptions } from "../../internal/options.ts";
 import { encodeValue, isUnmarked, plaintextOf } from "../../veil/values.ts";
 import type { Call, CodecOptions, SealedPart } from "../call/call.ts";
 import { encoded } from "../call/encode.ts";

@@ -1,7 +1,7 @@
 // `.stream()`: the bytes of a success as they come, resumed after a cut where that is safe.
 
-import { pulled, type Reading, readingOf } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { pulled, type Reading, readingOf } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import type { Call } from "../call/call.ts";
 import { Pipeline } from "../call/pipeline.ts";
 import { ClientError } from "../error.ts";

@@ -1,7 +1,7 @@
 // Reads `text/event-stream` (HTML, section 9.2.6), with a limit on one event and no replaced bytes.
 
-import { concat } from "../../veil/bytes.ts";
-import { fromUtf8 } from "../../veil/text.ts";
+import { concat } from "../../internal/bytes.ts";
+import { fromUtf8 } from "../../internal/text.ts";
 
 export type FeedItem =
   | { kind: "comment"; text: string }

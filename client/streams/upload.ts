@@ -1,8 +1,8 @@
 // The bodies that `.body()` takes.
 
-import { limited, pulled, through } from "../../internal/streams.ts";
-import { typeName } from "../../schema/type_name.ts";
-import { type Bytes, isBytes, utf8 } from "../../veil/bytes.ts";
+import { limited, pulled, through } from "../../internal/streams/pull.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { type Bytes, isBytes, utf8 } from "../../internal/bytes.ts";
 
 /**
  * What `.body()` takes.

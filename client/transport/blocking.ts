@@ -1,11 +1,11 @@
 // Takes the steps of a call while this thread is blocked. Another thread does the waiting.
 
-import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
-import { readAll, readResponse } from "../../internal/streams.ts";
-import { BlockingThread } from "../../internal/threads/blocking.ts";
-import { servedHere } from "../../internal/threads/listeners.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { wasDecompressed } from "../../internal/runtime/decompressed.ts";
+import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
+import { readAll, readResponse } from "../../internal/streams/pull.ts";
+import { BlockingThread } from "../../internal/runtime/threads/blocking.ts";
+import { servedHere } from "../../internal/runtime/threads/listeners.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { type Call, failedTo } from "../call/call.ts";
 import { aborted, broken } from "../error.ts";
 import type { Incoming, Outgoing, Steps } from "../layers/layer.ts";

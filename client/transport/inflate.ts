@@ -1,9 +1,9 @@
 // Undoes a reply's compression where `fetch` has not. Deno leaves `deflate`, for one.
 
-import { type Format, formatOf, hasZlibHeader, inflate } from "../../internal/inflate.ts";
-import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { pulled, readingOf, startingWith } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { type Format, formatOf, hasZlibHeader, inflate } from "../../internal/streams/inflate.ts";
+import { wasDecompressed } from "../../internal/runtime/decompressed.ts";
+import { pulled, readingOf, startingWith } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { ClientError, errorOf } from "../error.ts";
 import type { Incoming, Outgoing } from "../layers/layer.ts";
 

@@ -1,9 +1,9 @@
 // Gives a request to `fetch` in the best way that the runtime has.
 
-import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
-import { blobOf, sizedBlob } from "../../internal/quirks/sized_blob.ts";
-import { readingOf } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
+import { blobOf, sizedBlob } from "../../internal/runtime/sized_blob.ts";
+import { readingOf } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import type { Outgoing } from "../layers/layer.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
 

@@ -1,8 +1,8 @@
 // Sends one request with `fetch` on this thread, under the call's clock.
 
-import { chunkReader, type PieceReader, pieceReader } from "../../internal/pieces.ts";
-import { pulled, readAll, readResponse, streamOf } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { chunkReader, type PieceReader, pieceReader } from "../../internal/streams/pieces.ts";
+import { pulled, readAll, readResponse, streamOf } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { aborted, broken } from "../error.ts";
 import type { Incoming, Outgoing } from "../layers/layer.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";

@@ -1,6 +1,6 @@
 // Reads a server's type. Nothing here exists at run time.
 
-import type { Endpoint, Params, Payload } from "../../internal/wire/endpoint.ts";
+import type { Endpoint, Params, Payload } from "../../internal/http/endpoint.ts";
 import type { Answers, ResultOf } from "./results.ts";
 
 /**

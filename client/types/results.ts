@@ -1,6 +1,6 @@
 // What a handler's replies become at the client. Nothing here exists at run time.
 
-import type { Problem } from "../../internal/wire/endpoint.ts";
+import type { Problem } from "../../internal/http/endpoint.ts";
 
 /**
  * A route's replies, and what changes their reading.

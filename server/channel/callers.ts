@@ -3,8 +3,8 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
 import { withinStoreTimeout } from "../../internal/limits.ts";
 import { adopted, andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
-import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
+import { readRequest, type Visible } from "../../veil/channel/exchange.ts";
+import type { ExchangeKeys } from "../../veil/channel/keys.ts";
 import {
   borrowKeyring,
   forAdmitting,
@@ -14,9 +14,9 @@ import {
   type SerializationKey,
 } from "../../veil/key.ts";
 import { prove } from "../../veil/proven.ts";
-import { fromUtf8 } from "../../veil/text.ts";
-import type { Gate } from "../admission/gate.ts";
-import { LOOKUP_TIMEOUT, Standing } from "./standing.ts";
+import { fromUtf8 } from "../../internal/text.ts";
+import type { Refusals } from "./refusals.ts";
+import { LOOKUP_TIMEOUT, RevocationCheck } from "./revocation_check.ts";
 
 /**
  * Gives a caller's key, its keys during a rotation, or `undefined` to refuse it. It is asked on
@@ -34,7 +34,7 @@ export interface Authentic {
   /** Which of the keys opened it: its place in the array, or the fingerprint of the server's own. */
   key: number | string;
   /** Present if the caller can be revoked. */
-  standing: Standing | undefined;
+  standing: RevocationCheck | undefined;
 }
 
 let nobodysKey: Uint8Array | undefined;
@@ -44,7 +44,7 @@ export function authenticate(
   header: string | null,
   visible: Visible,
   known: Keyring | KeyLookup,
-  gate: Gate,
+  gate: Refusals,
 ): MaybePromise<Authentic> {
   if (header === null) throw gate.refusal("missing");
   const envelope = readRequest(header);
@@ -77,8 +77,13 @@ export function authenticate(
 }
 
 /** The caller may go on for as long as the key that it used is among its keys. */
-function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate): Standing {
-  return new Standing(async () => {
+function standingOf(
+  lookup: KeyLookup,
+  name: string,
+  key: Uint8Array,
+  gate: Refusals,
+): RevocationCheck {
+  return new RevocationCheck(async () => {
     const ring = await lookUp(
       (name) => withinStoreTimeout(lookup(name), "look up a key", LOOKUP_TIMEOUT),
       name,
@@ -89,7 +94,11 @@ function standingOf(lookup: KeyLookup, name: string, key: Uint8Array, gate: Gate
   });
 }
 
-function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyring | undefined> {
+function lookUp(
+  lookup: KeyLookup,
+  name: string,
+  gate: Refusals,
+): MaybePromise<Keyring | undefined> {
   if (name === "") return undefined;
   const find = (): MaybePromise<Keyring | undefined> => andThen(adopted(lookup(name)), ringOf);
   return ask(find, gate, "The caller's key cannot be looked up");
@@ -98,7 +107,7 @@ function lookUp(lookup: KeyLookup, name: string, gate: Gate): MaybePromise<Keyri
 /** Gives the answer at once if it is there at once. A failure to answer is a 503. */
 export function ask<T>(
   question: () => T | PromiseLike<T>,
-  gate: Gate,
+  gate: Refusals,
   failure: string,
 ): MaybePromise<T> {
   const failed = (error: unknown): never => {

@@ -1,6 +1,6 @@
 // The headers that a handler sees behind the channel.
 
-import type { Head } from "../../internal/wire/channel/head.ts";
+import type { Head } from "../../veil/channel/head.ts";
 import type { HeaderSource } from "../request/source.ts";
 
 /** Browsers and proxies state these, and a caller must not be able to overrule them. */

@@ -1,22 +1,17 @@
 // The request that the channel hands on. No byte of its body is given before its frame is authentic.
 
-import { type Pull, pulled, readAll } from "../../internal/streams.ts";
-import {
-  BrokenFrames,
-  openFrames,
-  openWhole,
-  sealedLength,
-} from "../../internal/wire/channel/frames.ts";
-import type { Head } from "../../internal/wire/channel/head.ts";
-import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { type Pull, pulled, readAll } from "../../internal/streams/pull.ts";
+import { BrokenFrames, openFrames, openWhole, sealedLength } from "../../veil/channel/frames.ts";
+import type { Head } from "../../veil/channel/head.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import type { HttpError } from "../http_error.ts";
 import { BodyReader, isSmall } from "../request/body.ts";
-import type { Inbound } from "../request/inbound.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
 import { usableUrl } from "../request/target.ts";
-import type { Gate } from "../admission/gate.ts";
+import type { Refusals } from "./refusals.ts";
 import { OpenedHeaders } from "./headers.ts";
-import type { Standing } from "./standing.ts";
+import type { RevocationCheck } from "./revocation_check.ts";
 
 export class OpenedRequest implements Source {
   readonly method: string;
@@ -24,22 +19,22 @@ export class OpenedRequest implements Source {
   bodyUsed = false;
   /** Present once a frame has failed, or the caller is revoked. */
   refusal: HttpError | undefined;
-  readonly #outer: Inbound;
+  readonly #outer: LimitedRequest;
   readonly #head: Head;
   readonly #key: Uint8Array;
-  readonly #gate: Gate;
-  readonly #standing: Standing | undefined;
+  readonly #refusals: Refusals;
+  readonly #standing: RevocationCheck | undefined;
   #first: Bytes | undefined;
   /** Absent if the first piece is the whole body. */
   #rest: { next: Pull; reader: BodyReader } | undefined;
   #body: ReadableStream<Bytes> | undefined;
 
   constructor(
-    outer: Inbound,
+    outer: LimitedRequest,
     head: Head,
     key: Uint8Array,
-    gate: Gate,
-    standing: Standing | undefined,
+    refusals: Refusals,
+    standing: RevocationCheck | undefined,
   ) {
     const { method, headers } = outer.source;
     this.method = method;
@@ -47,7 +42,7 @@ export class OpenedRequest implements Source {
     this.#outer = outer;
     this.#head = head;
     this.#key = key;
-    this.#gate = gate;
+    this.#refusals = refusals;
     this.#standing = standing;
   }
 
@@ -110,6 +105,8 @@ export class OpenedRequest implements Source {
   #fail(error: unknown): never {
     this.stop();
     if (!(error instanceof BrokenFrames)) throw error;
-    throw this.refusal ??= this.#gate.refusal("cipher", { hint: ` (its body ${error.message})` });
+    throw this.refusal ??= this.#refusals.refusal("cipher", {
+      hint: ` (its body ${error.message})`,
+    });
   }
 }

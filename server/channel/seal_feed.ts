@@ -1,11 +1,15 @@
 // A server may hold thousands of feeds, so theirs is the shortest way from an event to a frame.
 
-import { FrameWriter } from "../../internal/wire/channel/frames.ts";
-import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { FrameWriter } from "../../veil/channel/frames.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import type { Feed } from "../replies/feed.ts";
-import type { Standing } from "./standing.ts";
+import type { RevocationCheck } from "./revocation_check.ts";
 
-export function sealFeed(key: Uint8Array, feed: Feed, standing?: Standing): ReadableStream<Bytes> {
+export function sealFeed(
+  key: Uint8Array,
+  feed: Feed,
+  standing?: RevocationCheck,
+): ReadableStream<Bytes> {
   const writer = new FrameWriter(key);
   return new ReadableStream({
     async pull(controller): Promise<void> {

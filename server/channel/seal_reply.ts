@@ -1,19 +1,25 @@
 // Seals whatever was answered behind the channel.
 
-import { formatOf, hasZlibHeader, inflate } from "../../internal/inflate.ts";
-import { gather, type Pull, startingWith, statedLength, through } from "../../internal/streams.ts";
-import { sealReply } from "../../internal/wire/channel/envelope.ts";
-import { sealedLength, sealFrames, sealWhole } from "../../internal/wire/channel/frames.ts";
-import type { ExchangeKeys } from "../../internal/wire/channel/keys.ts";
-import { CHANNEL_HEADER, lend, SEALED_TYPE } from "../../internal/wire/exchange.ts";
-import { FEED_TYPE } from "../../internal/wire/feed.ts";
-import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { formatOf, hasZlibHeader, inflate } from "../../internal/streams/inflate.ts";
+import {
+  gather,
+  type Pull,
+  startingWith,
+  statedLength,
+  through,
+} from "../../internal/streams/pull.ts";
+import { sealReply } from "../../veil/channel/exchange.ts";
+import { sealedLength, sealFrames, sealWhole } from "../../veil/channel/frames.ts";
+import type { ExchangeKeys } from "../../veil/channel/keys.ts";
+import { CHANNEL_HEADER, lend, SEALED_TYPE } from "../../veil/bound.ts";
+import { FEED_TYPE } from "../../internal/http/feed.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
-import { freeingReply } from "../../internal/quirks/spent_chunks.ts";
+import { freeingReply } from "../../internal/runtime/spent_chunks.ts";
 import { Feed, FeedReply } from "../replies/feed.ts";
 import { sealFeed } from "./seal_feed.ts";
 import { isWhole, markWhole, textOf } from "../replies/whole.ts";
-import type { Standing } from "./standing.ts";
+import type { RevocationCheck } from "./revocation_check.ts";
 
 /** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
 const scratch = new Uint8Array(4096);
@@ -34,7 +40,7 @@ export async function sealResponse(
   response: Response,
   keys: ExchangeKeys,
   isHead: boolean,
-  standing?: Standing,
+  standing?: RevocationCheck,
 ): Promise<Response> {
   const outer: [string, string][] = [];
   const headers = new Map<string, string>();

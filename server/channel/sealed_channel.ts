@@ -1,21 +1,21 @@
 // The server's half of the channel, which docs/format.md describes.
 
 import type { MaybePromise } from "../../internal/maybe_async.ts";
-import { isDeno } from "../../internal/runtime.ts";
-import { readHello, REFUSAL_CONTEXT, sealClock } from "../../internal/wire/channel/envelope.ts";
-import { parseHead } from "../../internal/wire/channel/head.ts";
-import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
-import { sealRefusal } from "../../internal/wire/refusal.ts";
+import { isDeno } from "../../internal/runtime/detect.ts";
+import { readHello, REFUSAL_CONTEXT, sealClock } from "../../veil/channel/exchange.ts";
+import { parseHead } from "../../veil/channel/head.ts";
+import { CHANNEL_HEADER } from "../../veil/bound.ts";
+import { sealRefusal } from "../../veil/channel/proof.ts";
 import { forAdmitting, type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
-import type { SealedPolicy } from "../admission/policy.ts";
+import type { SealedPolicy } from "./policy.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
-import { Gate } from "../admission/gate.ts";
-import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../admission/replay.ts";
+import { Refusals } from "./refusals.ts";
+import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
 import { type Authentic, authenticate, type KeyLookup } from "./callers.ts";
 import { OpenedRequest } from "./opened_request.ts";
 import { sealResponse } from "./seal_reply.ts";
@@ -79,10 +79,10 @@ async function exchange(
   known: Keyring | KeyLookup | Sessions,
   replay: Required<ReplayOptions>,
 ): Promise<Response> {
-  const { policy, inbound: outer } = context;
+  const { policy, limited: outer } = context;
   const { method, headers } = outer.source;
   if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
-  const gate = new Gate(policy, context);
+  const gate = new Refusals(policy, context);
   const visible = { method, path: policy.publicPrefix + context.sentPath };
   const header = headers.get(CHANNEL_HEADER);
   let found: MaybePromise<Authentic>;
@@ -109,7 +109,7 @@ async function exchange(
   if (wantsWebSocket(request.headers)) {
     return await sealResponse(problem(400, NO_WEBSOCKET), keys, isHead);
   }
-  context.handOn(request, head.query ?? "");
+  context.replaceRequest(request, head.query ?? "");
   try {
     // Until it is claimed, a failure is not sealed: a copy of the request could still be run.
     await request.start();
@@ -136,7 +136,7 @@ async function exchange(
   const sealed = await sealResponse(response, keys, isHead, standing);
   return isDeno()
     ? sealed
-    : afterReply(sealed, () => context.inbound.isBeingRead || request.stop());
+    : afterReply(sealed, () => context.limited.isBeingRead || request.stop());
 }
 
 function wantsWebSocket(headers: HeaderSource): boolean {

@@ -3,16 +3,16 @@
 
 import { withinStoreTimeout } from "../../internal/limits.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { Mode, readRequest, type Visible } from "../../internal/wire/channel/envelope.ts";
-import { SESSION_HEADER, SessionHint } from "../../internal/wire/exchange.ts";
-import { typeName } from "../../schema/type_name.ts";
-import { type Bytes, toBase64Url } from "../../veil/bytes.ts";
-import type { Gate } from "../admission/gate.ts";
-import type { ReplayOptions } from "../admission/replay.ts";
+import { Mode, readRequest, type Visible } from "../../veil/channel/exchange.ts";
+import { SESSION_HEADER, SessionHint } from "../../veil/bound.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { type Bytes, toBase64Url } from "../../internal/bytes.ts";
+import type { Refusals } from "./refusals.ts";
+import type { ReplayOptions } from "../stores/replay.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
 import { markWhole } from "../replies/whole.ts";
 import { ask, type Authentic } from "./callers.ts";
-import { LOOKUP_TIMEOUT, Standing } from "./standing.ts";
+import { LOOKUP_TIMEOUT, RevocationCheck } from "./revocation_check.ts";
 
 /** What `publicKeyServer` gives, to stand in place of a shared key. */
 export interface PublicKeyServer<Caller = string | undefined> {
@@ -43,7 +43,11 @@ export interface Sessions {
 
 const NO_STORE = "The secrets of sessions cannot be reached";
 
-export async function answerHello(hello: Bytes, sessions: Sessions, gate: Gate): Promise<Response> {
+export async function answerHello(
+  hello: Bytes,
+  sessions: Sessions,
+  gate: Refusals,
+): Promise<Response> {
   const welcome = await sessions.welcome(hello).catch((error) => {
     throw gate.outage(error, NO_STORE);
   });
@@ -67,7 +71,7 @@ export function authenticateInSession(
   header: string | null,
   visible: Visible,
   sessions: Sessions,
-  gate: Gate,
+  gate: Refusals,
 ): MaybePromise<Authentic> {
   if (header === null) throw gate.refusal("missing");
   const envelope = readRequest(header, Mode.Session);
@@ -85,7 +89,7 @@ export function authenticateInSession(
     // Only now is the caller proven, so only now is it looked up.
     return andThen(callers ? nameOf(fingerprint, callers, gate) : fingerprint, (caller) => {
       session.keep();
-      const standing = callers && new Standing(async () => {
+      const standing = callers && new RevocationCheck(async () => {
         const lookup = (text: string): unknown =>
           withinStoreTimeout(callers(text), "look up a caller", LOOKUP_TIMEOUT);
         if (await nameOf(fingerprint, lookup, gate) !== caller) {
@@ -107,7 +111,7 @@ export function authenticateInSession(
 function nameOf(
   fingerprint: string | undefined,
   callers: (fingerprint: string) => unknown,
-  gate: Gate,
+  gate: Refusals,
 ): MaybePromise<string> {
   const failure = "The caller cannot be looked up";
   return andThen(fingerprint && ask(() => callers(fingerprint), gate, failure), (name) => {

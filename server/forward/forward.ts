@@ -1,14 +1,14 @@
 // A gateway in the sense of RFC 9110, section 7. docs/forwarding.md says what it changes.
 
 import { after, checkDuration } from "../../internal/limits.ts";
-import { type Pull, startingWith, through } from "../../internal/streams.ts";
-import { assertOptions, assertType } from "../../veil/options.ts";
+import { type Pull, startingWith, through } from "../../internal/streams/pull.ts";
+import { assertOptions, assertType } from "../../internal/options.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { copyOf } from "../replies/copy.ts";
 import { isWhole, markWhole } from "../replies/whole.ts";
 import { BodyReader, isSmall } from "../request/body.ts";
-import type { Inbound } from "../request/inbound.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { declaredLength, mayHaveBody, type Source } from "../request/source.ts";
 import { adjustReplyHeaders, requestHeaders } from "./headers.ts";
@@ -67,7 +67,7 @@ export function forward(service: string | URL, options: ForwardOptions = {}): Mi
   };
   return async (given) => {
     const context = ownContext(given, "forward");
-    const { method, headers } = context.inbound.source;
+    const { method, headers } = context.limited.source;
     // The caller asks this hop to answer for itself (RFC 9110, section 7.6.2).
     if (method === "OPTIONS" && headers.get("max-forwards") === "0") {
       return markWhole(new Response(null, { status: 204 }));
@@ -77,27 +77,27 @@ export function forward(service: string | URL, options: ForwardOptions = {}): Mi
 }
 
 async function requestFor({ base }: Service, context: RequestContext): Promise<ServiceRequest> {
-  const { inbound, sentPath, route } = context;
-  const { method } = inbound.source;
+  const { limited, sentPath, route } = context;
+  const { method } = limited.source;
   if (/^(?:CONNECT|TRAC[EK])$/i.test(method)) {
     throw new HttpError(501, "This method is not forwarded");
   }
   if ((base !== "" || route !== undefined) && HIDDEN_CLIMB.test(sentPath)) {
     throw new HttpError(400, 'The path has an encoded ".." segment, so it is not forwarded');
   }
-  inbound.checkLength();
-  const query = inbound.query.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
+  limited.checkLength();
+  const query = limited.query.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
   return {
     method,
     target: base + (sentPath || "/") + (query && `?${query}`),
     headers: requestHeaders(context),
-    length: declaredLength(inbound.source),
-    body: await bodyOf(inbound),
+    length: declaredLength(limited.source),
+    body: await bodyOf(limited),
   };
 }
 
-async function bodyOf(inbound: Inbound): Promise<ServiceRequest["body"]> {
-  const { source } = inbound;
+async function bodyOf(limited: LimitedRequest): Promise<ServiceRequest["body"]> {
+  const { source } = limited;
   const length = declaredLength(source);
   const isChunked = source.headers.get("transfer-encoding") !== null;
   if (!mayHaveBody(source.method)) {
@@ -106,8 +106,8 @@ async function bodyOf(inbound: Inbound): Promise<ServiceRequest["body"]> {
     throw new HttpError(400, `The body of a ${source.method} request cannot be forwarded`);
   }
   if (length === 0) return undefined;
-  if (isSmall(length) || source.bodyUsed) return await inbound.read();
-  const reader = new BodyReader(source, inbound);
+  if (isSmall(length) || source.bodyUsed) return await limited.read();
+  const reader = new BodyReader(source, limited);
   const next: Pull = () => reader.next();
   if (length !== undefined || isChunked) return { next, cancel: () => void reader.stop() };
   // The headers do not say whether there is a body, so the first read must.
@@ -125,7 +125,7 @@ async function exchange(
   if (request.body && "next" in request.body) request.body.next = timer.pausing(request.body.next);
   const sent = transport(request);
   let hasLeft = false;
-  const stopWatching = whenLeft(context.inbound.source, () => {
+  const stopWatching = whenLeft(context.limited.source, () => {
     hasLeft = true;
     sent.cut();
   });

@@ -1,6 +1,6 @@
 // What `forward` changes in the headers of a request and of its reply (RFC 9110, section 7.6).
 
-import { CHANNEL_HEADER } from "../../internal/wire/exchange.ts";
+import { CHANNEL_HEADER } from "../../veil/bound.ts";
 import { isHost, STATED_OUTSIDE } from "../channel/headers.ts";
 import { HttpError } from "../http_error.ts";
 import type { RequestContext } from "../request/request_context.ts";
@@ -31,7 +31,7 @@ const NOT_PASSED_ON = new Set([
 ]);
 
 export function requestHeaders(context: RequestContext): Map<string, string> {
-  const { source } = context.inbound;
+  const { source } = context.limited;
   const headers = new Map<string, string>();
   const named = namedIn(source.headers.get("connection"));
   for (const [name, value] of source.headers) {

@@ -2,10 +2,10 @@
 // compressed body as it is, and does not hand the opened request to `HTTP_PROXY`. It is faster too.
 
 import type * as Http from "node:http";
-import { builtIn, isDeno } from "../../internal/runtime.ts";
-import { pulled, type Reading, statedLength } from "../../internal/streams.ts";
-import { isIdempotent } from "../../internal/wire/idempotency.ts";
-import { type Bytes, concat } from "../../veil/bytes.ts";
+import { builtIn, isDeno } from "../../internal/runtime/detect.ts";
+import { pulled, type Reading, statedLength } from "../../internal/streams/pull.ts";
+import { isIdempotent } from "../../internal/http/idempotency.ts";
+import { type Bytes, concat } from "../../internal/bytes.ts";
 import { markWhole } from "../replies/whole.ts";
 import type { ServiceRequest, Transport } from "./transport.ts";
 

@@ -1,5 +1,5 @@
 import { after } from "../../internal/limits.ts";
-import type { Pull } from "../../internal/streams.ts";
+import type { Pull } from "../../internal/streams/pull.ts";
 
 /** Limits each wait for the service. Time that is spent waiting for the caller does not count. */
 export class ServiceTimer {

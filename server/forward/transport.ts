@@ -1,9 +1,9 @@
 // How a forwarded request travels to the service, and the way that uses a `fetch`.
 
-import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
-import { sizedBlob } from "../../internal/quirks/sized_blob.ts";
-import { pulled, type Reading } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
+import { sizedBlob } from "../../internal/runtime/sized_blob.ts";
+import { pulled, type Reading } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { copyOf } from "../replies/copy.ts";
 
 export interface ServiceRequest {

@@ -1,15 +1,15 @@
 import { checkCount } from "../../internal/limits.ts";
-import { KEY_HEADER, KEY_RULE, parseKey } from "../../internal/wire/idempotency.ts";
-import { typeName } from "../../schema/type_name.ts";
-import { assertOptions, assertType } from "../../veil/options.ts";
+import { KEY_HEADER, KEY_RULE, parseKey } from "../../internal/http/idempotency.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { assertOptions, assertType } from "../../internal/options.ts";
 import type { Context } from "../context.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { type AroundHandler, ownContext } from "../request/request_context.ts";
 import { Heartbeat } from "./heartbeat.ts";
-import { Slot } from "./record.ts";
+import { IdempotencyRecord } from "./record.ts";
 import { runOnce } from "./run_once.ts";
-import { type IdempotencyStore, MemoryIdempotencyStore } from "./store.ts";
+import { type IdempotencyStore, MemoryIdempotencyStore } from "../stores/idempotency.ts";
 
 /** Options of {@linkcode idempotent}. */
 export interface IdempotentOptions<Needs = unknown> {
@@ -49,12 +49,12 @@ export function idempotent<Needs = unknown>(
 
   const middleware: Middleware<void, Needs> = (given, next) => {
     const context = ownContext(given, "idempotent");
-    const { method } = context.inbound.source;
+    const { method } = context.limited.source;
     if (isSafe(method)) return next();
 
     // The key is read late, so that this may stand before the channel too.
     const around: AroundHandler = async (handle, content) => {
-      const key = parseKey(context.inbound.source.headers.get(KEY_HEADER) ?? "");
+      const key = parseKey(context.limited.source.headers.get(KEY_HEADER) ?? "");
       if (key === undefined) {
         throw new HttpError(400, `The Idempotency-Key header must be one string of ${KEY_RULE}`);
       }
@@ -62,7 +62,11 @@ export function idempotent<Needs = unknown>(
       if (typeof owner !== "string") {
         throw new TypeError(`Cannot use the scope: expected a string, got ${typeName(owner)}`);
       }
-      const slot = new Slot([owner, method, context.route ?? "", key], context.path, content);
+      const slot = new IdempotencyRecord(
+        [owner, method, context.route ?? "", key],
+        context.path,
+        content,
+      );
       return await runOnce({ store, keep, heartbeat, slot, context }, handle);
     };
     if (context.route !== undefined) {
@@ -70,8 +74,8 @@ export function idempotent<Needs = unknown>(
       return next();
     }
     // With no route, the handler is whatever middleware follows, such as another framework.
-    if (context.inbound.source.headers.get(KEY_HEADER) === null) return next();
-    const query = new TextEncoder().encode(context.inbound.query);
+    if (context.limited.source.headers.get(KEY_HEADER) === null) return next();
+    const query = new TextEncoder().encode(context.limited.query);
     return context.holdBody().then((body) => around(next, [query, body]));
   };
   return Object.assign(middleware, { [IDEMPOTENT]: true });

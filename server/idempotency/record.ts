@@ -3,10 +3,10 @@
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { allot } from "../../internal/slab.ts";
-import { gather } from "../../internal/streams.ts";
-import { lend } from "../../internal/wire/exchange.ts";
+import { gather } from "../../internal/streams/pull.ts";
+import { lend } from "../../veil/bound.ts";
 import { openBlob, sealBlob } from "../../veil/blob.ts";
-import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
+import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
 import { copyOf, trueHeaders } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
 import { markWhole, textOf } from "../replies/whole.ts";
@@ -36,7 +36,7 @@ const scratch = new Uint8Array(1024);
 const ID_LENGTH = 24;
 
 /** Where a key's record is stored, and how it is sealed. */
-export class Slot {
+export class IdempotencyRecord {
   readonly id: string;
   readonly #key: Uint8Array;
 

@@ -1,14 +1,14 @@
 // The life of one idempotency key: claimed, kept alive while its handler runs, and then answered.
 
 import { withinStoreTimeout } from "../../internal/limits.ts";
-import { REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
+import { REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
 import { HttpError, problem, RETRY_SOON } from "../http_error.ts";
 import { mutable } from "../replies/copy.ts";
 import { checkReply, replyForError } from "../replies/failure.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import type { Heartbeat } from "./heartbeat.ts";
-import { capture, MAX_KEPT, replay, type Slot, type Stored } from "./record.ts";
-import type { IdempotencyStore } from "./store.ts";
+import { capture, type IdempotencyRecord, MAX_KEPT, replay, type Stored } from "./record.ts";
+import type { IdempotencyStore } from "../stores/idempotency.ts";
 
 /** How long, in ms, one beat shows that a handler is running. */
 const LEASE = 10_000;
@@ -17,7 +17,7 @@ interface Claim {
   store: IdempotencyStore;
   keep: number;
   heartbeat: Heartbeat;
-  slot: Slot;
+  slot: IdempotencyRecord;
   context: RequestContext;
 }
 

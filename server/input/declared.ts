@@ -2,7 +2,7 @@
 
 import type { Codec } from "../../veil/codec.ts";
 import type { Keyring } from "../../veil/key.ts";
-import type { Schema } from "../../schema/standard.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
 
 /** A JSON body, or a query's fields. */
 export interface PlainInput {

@@ -2,7 +2,12 @@
 // `a[0]`, `a[b]`, `a.b` and `a[][b]` are read as qs, PHP and Rails write them.
 
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { type ListOption, type ObjectOption, partOf, type Shape } from "../../schema/shape.ts";
+import {
+  type ListOption,
+  type ObjectOption,
+  partOf,
+  type Shape,
+} from "../../internal/schema/shape.ts";
 import { ABSENT, asSent, type Dialect, type Readings } from "./readings.ts";
 
 export type Fields = Map<string, (string | File)[]>;

@@ -1,9 +1,9 @@
 // Turns the fields of a query or a form into a value, by what the schema declares, and checks it.
 
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../schema/shape.ts";
-import { issueKeys, type Issues, type Schema } from "../../schema/standard.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import { ANY, type ObjectOption, OPAQUE, type Shape } from "../../internal/schema/shape.ts";
+import { issueKeys, type Issues, type Schema } from "../../internal/schema/standard.ts";
 import { type Branch, byFit, type Fields, readTree, type Tree, valueOf } from "./field_tree.ts";
 import { asSent, type Dialect, QUERY } from "./readings.ts";
 import { validateText, type Validation } from "./validate.ts";

@@ -1,9 +1,9 @@
 import type { MaybePromise } from "../../internal/maybe_async.ts";
-import type { Bytes } from "../../veil/bytes.ts";
-import type { Schema } from "../../schema/standard.ts";
-import { fromUtf8 } from "../../veil/text.ts";
+import type { Bytes } from "../../internal/bytes.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
+import { fromUtf8 } from "../../internal/text.ts";
 import { HttpError } from "../http_error.ts";
-import type { Inbound } from "../request/inbound.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import { declaredLength, type Source } from "../request/source.ts";
 import { parseQuery } from "../request/target.ts";
 import type { Fields } from "./field_tree.ts";
@@ -34,12 +34,12 @@ export function readForm(
   bytes: Bytes,
   contentType: string | null,
   schema: Schema | undefined,
-  inbound: Inbound,
+  limited: LimitedRequest,
 ): MaybePromise<Validation> {
   const boundary = contentType === null ? firstBoundary(bytes) : statedBoundary(contentType);
   const { fields, count } = boundary === undefined
-    ? urlEncoded(bytes, contentType, inbound)
-    : multipart(bytes, boundary, inbound);
+    ? urlEncoded(bytes, contentType, limited)
+    : multipart(bytes, boundary, limited);
   return readFields(fields, schema, FORM, count);
 }
 
@@ -54,11 +54,11 @@ function statedBoundary(contentType: string): string | undefined {
 function urlEncoded(
   bytes: Bytes,
   contentType: string | null,
-  inbound: Inbound,
+  limited: LimitedRequest,
 ): { fields: Fields; count: number } {
   let count = 1;
   for (let at = 0; at < bytes.length; at++) if (bytes[at] === 0x26) count++;
-  inbound.admitValues(count);
+  limited.admitValues(count);
   const text = fromUtf8(bytes);
   if (text === undefined) throw broken("it is not UTF-8");
   // Some clients name Latin-1 by default. That changes nothing while all is ASCII.
@@ -66,28 +66,28 @@ function urlEncoded(
   if (isOtherCharset && /%[89a-f]|[^\0-\x7f]/i.test(text)) {
     throw new HttpError(415, "The form's charset must be UTF-8");
   }
-  return { fields: parseQuery(text, "form", costlyCounter(inbound)), count };
+  return { fields: parseQuery(text, "form", costlyCounter(limited)), count };
 }
 
 function multipart(
   bytes: Bytes,
   boundary: string,
-  inbound: Inbound,
+  limited: LimitedRequest,
 ): { fields: Fields; count: number } {
   const fields: Fields = new Map();
-  const countCostly = costlyCounter(inbound);
+  const countCostly = costlyCounter(limited);
   let count = 0;
   for (const [name, value] of readParts(bytes, boundary)) {
-    if (++count > inbound.limits.valueLimit) break;
+    if (++count > limited.limits.valueLimit) break;
     if (typeof value !== "string" || !fields.has(name)) countCostly();
     if (fields.get(name)?.push(value) === undefined) fields.set(name, [value]);
   }
-  inbound.admitValues(count);
+  limited.admitValues(count);
   return { fields, count };
 }
 
 /** A new name or a file costs far more time and memory than one more value does. */
-function costlyCounter({ limits: { valueLimit } }: Inbound): () => void {
+function costlyCounter({ limits: { valueLimit } }: LimitedRequest): () => void {
   const most = Math.max(1000, Math.floor(valueLimit / 100));
   let count = 0;
   return () => {

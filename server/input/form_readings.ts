@@ -1,6 +1,6 @@
 // Where a form's fields differ from a query's: files, boxes, and inputs that were left empty.
 
-import type { Shape } from "../../schema/shape.ts";
+import type { Shape } from "../../internal/schema/shape.ts";
 import {
   ABSENT,
   type Dialect,

@@ -2,8 +2,8 @@
 // Each step goes straight on to the next, unless a store or a schema is asynchronous.
 
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { KEY_HEADER } from "../../internal/wire/idempotency.ts";
-import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { KEY_HEADER } from "../../internal/http/idempotency.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { SealedRequest, splitSealedQuery } from "../sealed/request.ts";
@@ -33,17 +33,17 @@ interface Arrival {
 }
 
 export function invoke(route: Invocable, context: RequestContext): unknown {
-  const { inbound } = context;
-  if (context.aroundHandler && inbound.source.headers.get(KEY_HEADER) === null) {
+  const { limited } = context;
+  if (context.aroundHandler && limited.source.headers.get(KEY_HEADER) === null) {
     context.aroundHandler = undefined;
   }
   if (route.body !== undefined) {
     const { kind } = route.body;
     const checkHeaders = kind === "form" ? checkFormHeaders : checkJsonHeaders;
-    const contentType = kind === "sealed" ? null : checkHeaders(inbound.source);
-    return inbound.read().then((bytes) => run(route, context, bytes, contentType));
+    const contentType = kind === "sealed" ? null : checkHeaders(limited.source);
+    return limited.read().then((bytes) => run(route, context, bytes, contentType));
   }
-  if (mayHaveBody(route.method)) inbound.checkLength();
+  if (mayHaveBody(route.method)) limited.checkLength();
   if (context.aroundHandler) {
     return context.holdBody().then((bytes) => run(route, context, NO_BYTES, null, bytes));
   }
@@ -100,10 +100,10 @@ function proceed(arrival: Arrival, done: "body" | "query"): unknown {
 
 /** The query and the body without what is new at each sending: a seal, or a form's boundary. */
 function contentOf(
-  { route: { body, query }, context: { inbound }, bytes, sealed }: Arrival,
+  { route: { body, query }, context: { limited }, bytes, sealed }: Arrival,
 ): Uint8Array[] {
   const isSealed = query?.kind === "sealed";
-  const text = isSealed ? splitSealedQuery(inbound.query)!.rest : inbound.query;
+  const text = isSealed ? splitSealedQuery(limited.query)!.rest : limited.query;
   // Copies, since decoding may write to a plaintext.
   const opened = sealed
     ? [sealed.plaintextOf("query").slice(), sealed.plaintextOf("body").slice()]
@@ -120,11 +120,11 @@ function readPlain(
   part: "body" | "query",
   input: Input,
 ): MaybePromise<Validation> {
-  const { context: { inbound }, bytes, contentType, sealed } = arrival;
-  if (part === "query") return readFields(parseQuery(inbound.query), input.schema);
+  const { context: { limited }, bytes, contentType, sealed } = arrival;
+  if (part === "query") return readFields(parseQuery(limited.query), input.schema);
   // The seal covers a bound body's bytes but not its headers, so they have no say in its reading.
   if (input.kind === "form") {
-    return readForm(bytes, sealed?.isBound ? null : contentType, input.schema, inbound);
+    return readForm(bytes, sealed?.isBound ? null : contentType, input.schema, limited);
   }
-  return readJson(bytes, sealed?.isBound ? "application/json" : contentType, input.schema, inbound);
+  return readJson(bytes, sealed?.isBound ? "application/json" : contentType, input.schema, limited);
 }

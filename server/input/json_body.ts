@@ -1,12 +1,12 @@
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { decodeText, isJsonType } from "../../internal/wire/media_type.ts";
-import { parseDeclared } from "../../veil/json/declared.ts";
-import { parseAsIs, survey } from "../../veil/json/parse.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import type { Schema } from "../../schema/standard.ts";
-import { refuseRepeatedKey } from "../../veil/json/repeated_key.ts";
+import { decodeText, isJsonType } from "../../internal/http/media_type.ts";
+import { parseDeclared } from "../../internal/json/declared.ts";
+import { parseAsIs, survey } from "../../internal/json/parse.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
+import { refuseRepeatedKey } from "../../internal/json/repeated_key.ts";
 import { HttpError } from "../http_error.ts";
-import type { Inbound } from "../request/inbound.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import { declaredLength, type Source } from "../request/source.ts";
 import { validate, validateText, type Validation } from "./validate.ts";
 
@@ -34,7 +34,7 @@ export function readJson(
   bytes: Uint8Array,
   contentType: string | null,
   schema: Schema | undefined,
-  inbound: Inbound,
+  limited: LimitedRequest,
 ): MaybePromise<Validation> {
   if (bytes.length === 0) return readAbsent(schema);
   if (contentType === null) throw notJson();
@@ -43,7 +43,7 @@ export function readJson(
   try {
     const text = decodeText(bytes, contentType);
     const found = survey(text);
-    inbound.admitValues(size = found.values);
+    limited.admitValues(size = found.values);
     const parsed = parseAsIs(text);
     refuseRepeatedKey(text, found, parsed);
     value = parseDeclared(text, schema, found, parsed);

@@ -1,8 +1,8 @@
 // Reads `multipart/form-data` (RFC 7578). The runtimes' own readers replace bytes that are not UTF-8.
 
-import { decodeText } from "../../internal/wire/media_type.ts";
-import type { Bytes } from "../../veil/bytes.ts";
-import { fromUtf8 } from "../../veil/text.ts";
+import { decodeText } from "../../internal/http/media_type.ts";
+import type { Bytes } from "../../internal/bytes.ts";
+import { fromUtf8 } from "../../internal/text.ts";
 import { HttpError } from "../http_error.ts";
 
 const CARRIAGE_RETURN = 13;

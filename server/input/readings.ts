@@ -1,7 +1,7 @@
 // What one field of a query or a form can be, by what its schema declares.
 
-import { type ListOption, type Option, partOf, type Shape } from "../../schema/shape.ts";
-import { readBigint, readBoolean, readDate, readNumber } from "../../schema/text.ts";
+import { type ListOption, type Option, partOf, type Shape } from "../../internal/schema/shape.ts";
+import { readBigint, readBoolean, readDate, readNumber } from "../../internal/schema/text.ts";
 
 export interface Field<Value = string> {
   /** One for each time that the name came. */

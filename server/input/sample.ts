@@ -2,9 +2,9 @@
 // million failing items would fill the heap. So parts of a large value, picked at random, are first
 // checked alone. If they all pass, few others can fail, and the whole schema is safe to run.
 
-import { shapeOf } from "../../schema/read_shape.ts";
-import { partOf, type Shape } from "../../schema/shape.ts";
-import { issueKeys, type Issues, MAX_ISSUES, type Schema } from "../../schema/standard.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import { partOf, type Shape } from "../../internal/schema/shape.ts";
+import { issueKeys, type Issues, MAX_ISSUES, type Schema } from "../../internal/schema/standard.ts";
 
 /** A body of this many values is sampled. */
 export const SAMPLED_FROM = 20_000;

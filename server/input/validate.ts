@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { formatPath } from "../../schema/path.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import { partOf, type Shape } from "../../schema/shape.ts";
-import { issueKeys, type Issues, MAX_ISSUES } from "../../schema/standard.ts";
-import { dateFault, readDate } from "../../schema/text.ts";
+import { formatPath } from "../../internal/schema/path.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import { partOf, type Shape } from "../../internal/schema/shape.ts";
+import { issueKeys, type Issues, MAX_ISSUES } from "../../internal/schema/standard.ts";
+import { dateFault, readDate } from "../../internal/schema/text.ts";
 import { DetailedError, HttpError } from "../http_error.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { SAMPLED_FROM, sampleIssues } from "./sample.ts";

@@ -6,10 +6,10 @@ import {
   PROOF_HEADER,
   REFUSAL_HEADER,
   SESSION_HEADER,
-} from "../../internal/wire/exchange.ts";
+} from "../../veil/bound.ts";
 import { checkCount } from "../../internal/limits.ts";
-import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/wire/idempotency.ts";
-import { assertOptions, assertType } from "../../veil/options.ts";
+import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
+import { assertOptions, assertType } from "../../internal/options.ts";
 import type { Middleware } from "./middleware.ts";
 
 const CORS = Symbol("cors");

@@ -1,4 +1,4 @@
-import { typeName } from "../../schema/type_name.ts";
+import { typeName } from "../../internal/type_name.ts";
 import type { Context } from "../context.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";

@@ -6,9 +6,9 @@ import {
   resolve,
   toJsonSchema,
   type Unsayable,
-} from "../../schema/json_schema.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import type { Schema } from "../../schema/standard.ts";
+} from "../../internal/schema/json_schema.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
 import { anyOf, describeShape, optionSchema } from "./from_shape.ts";
 
 const HOME = "#/components/schemas/";

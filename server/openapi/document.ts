@@ -1,13 +1,13 @@
-import type { JsonSchema } from "../../schema/json_schema.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import { mayContain } from "../../schema/shape.ts";
+import type { JsonSchema } from "../../internal/schema/json_schema.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import { mayContain } from "../../internal/schema/shape.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
 import { takesKey } from "../idempotency/idempotent.ts";
 import { SERVER_MIDDLEWARE } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
 import { Router } from "../routing/router.ts";
-import { CHANNEL_HEADER, QUERY_PARAMETER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
-import { isOptional, parsePattern, type PatternPart } from "../../internal/wire/pattern.ts";
+import { CHANNEL_HEADER, QUERY_PARAMETER, SEALED_TYPE } from "../../veil/bound.ts";
+import { isOptional, parsePattern, type PatternPart } from "../../internal/http/pattern.ts";
 import { Components } from "./components.ts";
 import { type Definition, definitionOf, type Route } from "../routing/route.ts";
 

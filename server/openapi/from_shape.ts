@@ -1,14 +1,14 @@
 // JSON Schema from what a schema declares, for libraries that make none, such as Valibot and Zod 3.
 // It has the types and the required fields, but no constraints such as a length.
 
-import type { JsonSchema } from "../../schema/json_schema.ts";
+import type { JsonSchema } from "../../internal/schema/json_schema.ts";
 import {
   type ListOption,
   mayContain,
   type ObjectOption,
   type Option,
   type Shape,
-} from "../../schema/shape.ts";
+} from "../../internal/schema/shape.ts";
 
 type Container = ListOption | ObjectOption;
 

@@ -1,5 +1,5 @@
-import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { gather, through } from "../../internal/streams.ts";
+import { wasDecompressed } from "../../internal/runtime/decompressed.ts";
+import { gather, through } from "../../internal/streams/pull.ts";
 import { isWhole, markWhole } from "./whole.ts";
 
 /** The headers that describe the body as it can be read from this response. */

@@ -1,4 +1,4 @@
-import { typeName } from "../../schema/type_name.ts";
+import { typeName } from "../../internal/type_name.ts";
 import { HttpError, problem, problemFor } from "../http_error.ts";
 import { senderFault } from "../request/guarded.ts";
 import type { RequestContext } from "../request/request_context.ts";

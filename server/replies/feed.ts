@@ -2,12 +2,12 @@
 
 import { Alarm } from "../../internal/alarm.ts";
 import { checkDuration } from "../../internal/limits.ts";
-import { pulled } from "../../internal/streams.ts";
-import { Closing, FEED_TYPE, formatOpening } from "../../internal/wire/feed.ts";
-import { typeName } from "../../schema/type_name.ts";
-import type { Bytes } from "../../veil/bytes.ts";
-import { writeJson } from "../../veil/json/write.ts";
-import { assertOptions, assertType } from "../../veil/options.ts";
+import { pulled } from "../../internal/streams/pull.ts";
+import { Closing, FEED_TYPE, formatOpening } from "../../internal/http/feed.ts";
+import { typeName } from "../../internal/type_name.ts";
+import type { Bytes } from "../../internal/bytes.ts";
+import { writeJson } from "../../internal/json/write.ts";
+import { assertOptions, assertType } from "../../internal/options.ts";
 import { HttpError } from "../http_error.ts";
 
 /** Options of `reply.events`. */

@@ -1,11 +1,11 @@
 // Reads request bodies within a size limit, a time limit and the server's budget.
 
 import { after } from "../../internal/limits.ts";
-import { type PieceReader, pieceReader } from "../../internal/pieces.ts";
-import { chunkedReader } from "../../internal/quirks/chunked_body.ts";
-import { isDeno } from "../../internal/runtime.ts";
-import { readAll } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { type PieceReader, pieceReader } from "../../internal/streams/pieces.ts";
+import { chunkedReader } from "../../internal/runtime/chunked_body.ts";
+import { isDeno } from "../../internal/runtime/detect.ts";
+import { readAll } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { HttpError } from "../http_error.ts";
 import type { Budget, Lease } from "./budget.ts";
 

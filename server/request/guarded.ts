@@ -1,7 +1,7 @@
 // The `Request` that users' code reads, in place of one whose body has no limits.
 
-import { pulled } from "../../internal/streams.ts";
-import type { Bytes } from "../../veil/bytes.ts";
+import { pulled } from "../../internal/streams/pull.ts";
+import type { Bytes } from "../../internal/bytes.ts";
 import { HttpError } from "../http_error.ts";
 import type { BodyReader } from "./body.ts";
 import type { Source } from "./source.ts";

@@ -1,9 +1,9 @@
-import { type Bytes, NO_BYTES } from "../../veil/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import type { Context } from "../context.ts";
-import type { SealedPolicy } from "../admission/policy.ts";
+import type { SealedPolicy } from "../channel/policy.ts";
 import type { Feed } from "../replies/feed.ts";
 import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
-import type { Inbound } from "./inbound.ts";
+import type { LimitedRequest } from "./limited_request.ts";
 import { mayHaveBody, type Source } from "./source.ts";
 
 /** The part of Deno's second handler argument that is used here. */
@@ -36,22 +36,22 @@ export class RequestContext implements Context {
   provided: object = NOTHING;
   readonly #connection: Connection | undefined;
   readonly #policy: SealedPolicy;
-  #inbound: Inbound;
+  #limited: LimitedRequest;
 
   constructor(
-    inbound: Inbound,
+    limited: LimitedRequest,
     path: string,
     connection: Connection | undefined,
     policy: SealedPolicy,
   ) {
-    this.#inbound = inbound;
+    this.#limited = limited;
     this.path = this.sentPath = path;
     this.#connection = connection;
     this.#policy = policy;
   }
 
   get request(): Request {
-    return this.#inbound.request;
+    return this.#limited.request;
   }
 
   get remoteAddr(): Deno.NetAddr | undefined {
@@ -59,8 +59,8 @@ export class RequestContext implements Context {
     return address?.transport === "tcp" ? address : undefined;
   }
 
-  get inbound(): Inbound {
-    return this.#inbound;
+  get limited(): LimitedRequest {
+    return this.#limited;
   }
 
   /** How the server treats sealed requests. Middleware has no other way to reach it. */
@@ -77,12 +77,12 @@ export class RequestContext implements Context {
 
   /** Reads a body that no route declares, and leaves it there for the handler to read. */
   async holdBody(): Promise<Bytes> {
-    const { source } = this.#inbound;
+    const { source } = this.#limited;
     if (!mayHaveBody(source.method)) return NO_BYTES;
-    const bytes = await this.#inbound.read();
+    const bytes = await this.#limited.read();
     const { method, url, headers } = source;
     const held = new Response(bytes.length === 0 ? null : bytes);
-    this.#inbound.substitute({
+    this.#limited.substitute({
       method,
       url,
       headers,
@@ -99,8 +99,8 @@ export class RequestContext implements Context {
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */
-  handOn(source: Source, query: string): void {
-    this.#inbound = this.#inbound.replacedBy(source, query);
+  replaceRequest(source: Source, query: string): void {
+    this.#limited = this.#limited.replacedBy(source, query);
   }
 }
 

@@ -1,7 +1,7 @@
 // `Deno.serve` builds `request.url` from the Host header and the target as they were sent. It may
 // not parse, and parsing is slow, so the path and the query are cut out of it.
 
-import { canonicalPath } from "../../internal/wire/exchange.ts";
+import { canonicalPath } from "../../veil/bound.ts";
 import { HttpError } from "../http_error.ts";
 
 const HASH = 35;

@@ -2,7 +2,7 @@
 
 import { isCors } from "../middleware/cors.ts";
 import { checkReply, replyForError } from "../replies/failure.ts";
-import { type BodyRules, Inbound } from "../request/inbound.ts";
+import { type BodyRules, LimitedRequest } from "../request/limited_request.ts";
 import { type Connection, RequestContext, TURNED_AWAY } from "../request/request_context.ts";
 import { problem } from "../http_error.ts";
 import { invoke } from "../input/invoke.ts";
@@ -31,8 +31,8 @@ export class Dispatcher {
     const match = this.#settings.ignoresTrailingSlash
       ? this.router.findLoosely(method, path)
       : this.router.find(method, path);
-    const inbound = new Inbound(request, query, this.#rulesFor(match));
-    const context = new RequestContext(inbound, path, connection, this.#settings.policy);
+    const limited = new LimitedRequest(request, query, this.#rulesFor(match));
+    const context = new RequestContext(limited, path, connection, this.#settings.policy);
     context.route = match?.route.path;
     if (match?.path !== undefined) context.path = match.path;
     const refusal = connection?.[TURNED_AWAY];
@@ -98,7 +98,7 @@ export class Dispatcher {
   };
 
   #accept(given: unknown, context: RequestContext): Response {
-    context.inbound.release();
+    context.limited.release();
     try {
       const result = checkReply(given);
       if (result instanceof PendingReply) return result.seal(undefined);
@@ -110,7 +110,7 @@ export class Dispatcher {
   }
 
   #fail(error: unknown, context: RequestContext): Response {
-    context.inbound.release();
+    context.limited.release();
     return replyForError(error, context);
   }
 }

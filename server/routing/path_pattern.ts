@@ -1,4 +1,4 @@
-import { canonicalPath } from "../../internal/wire/exchange.ts";
+import { canonicalPath } from "../../veil/bound.ts";
 
 /** Fixed words and `:name` segments, which URLPattern would accept and leave as they are. */
 const SIMPLE = /^(?:\/(?:(?!\.\.?(?:\/|$))[\w.~@-]*|:[a-z]\w*))+$/i;

@@ -1,6 +1,6 @@
 import type { Inputs } from "../input/declared.ts";
-import type { Schema } from "../../schema/standard.ts";
-import type { Endpoint, Method } from "../../internal/wire/endpoint.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
+import type { Endpoint, Method } from "../../internal/http/endpoint.ts";
 import type { AnyMiddleware } from "../middleware/middleware.ts";
 import { PathPattern } from "./path_pattern.ts";
 

@@ -2,12 +2,12 @@
 // plaintext, and the server seals that when the handler returns.
 
 import { sealBlob } from "../../veil/blob.ts";
-import { NO_BYTES } from "../../veil/bytes.ts";
+import { NO_BYTES } from "../../internal/bytes.ts";
 import { checkCodec, type Codec } from "../../veil/codec.ts";
 import { type Encoded, encodeValue, isMarked, plaintextOf } from "../../veil/values.ts";
-import { SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { SEALED_TYPE } from "../../veil/bound.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
-import { assertOptions } from "../../veil/options.ts";
+import { assertOptions } from "../../internal/options.ts";
 import { markWhole } from "../replies/whole.ts";
 
 export interface Pending {

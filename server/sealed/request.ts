@@ -11,36 +11,36 @@ import {
   requestIdOf,
   type RequestLine,
   requestQueryData,
-} from "../../internal/wire/exchange.ts";
-import { sealRefusal } from "../../internal/wire/refusal.ts";
+} from "../../veil/bound.ts";
+import { sealRefusal } from "../../veil/channel/proof.ts";
 import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
-import { fromBase64Url, NO_BYTES, toBase64Url } from "../../veil/bytes.ts";
+import { fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
 import { SerializationError } from "../../veil/error.ts";
 import { decodeValue, isUnmarked } from "../../veil/values.ts";
 import { withPlaintext } from "../../veil/messagepack/encode.ts";
 import { keyHint } from "../../veil/key.ts";
-import { conform, narrowInteger } from "../../schema/conform.ts";
-import { shapeOf } from "../../schema/read_shape.ts";
-import type { Inbound } from "../request/inbound.ts";
-import { gather } from "../../internal/streams.ts";
+import { conform, narrowInteger } from "../../internal/schema/conform.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
+import { gather } from "../../internal/streams/pull.ts";
 import { FeedReply } from "../replies/feed.ts";
 import { copyOf } from "../replies/copy.ts";
-import type { Issues } from "../../schema/standard.ts";
+import type { Issues } from "../../internal/schema/standard.ts";
 import { DetailedError, type HttpError } from "../http_error.ts";
 import type { Inputs, SealedInput } from "../input/declared.ts";
 import { listIssues, validate, type Validation } from "../input/validate.ts";
 import type { RequestContext } from "../request/request_context.ts";
-import { Gate } from "../admission/gate.ts";
-import type { SealedPolicy } from "../admission/policy.ts";
+import { Refusals } from "../channel/refusals.ts";
+import type { SealedPolicy } from "../channel/policy.ts";
 import { PendingReply } from "./reply.ts";
 
 type Part = "body" | "query";
 
 /** A request whose sealed parts are authentic. The constructor throws a 403 otherwise. */
 export class SealedRequest {
-  readonly #gate: Gate;
+  readonly #refusals: Refusals;
   readonly #replay: SealedPolicy["replay"];
-  readonly #inbound: Inbound;
+  readonly #limited: LimitedRequest;
   readonly #isHead: boolean;
   /** Whether the sender would take any reply for bincode. */
   readonly #needsCodec: boolean;
@@ -52,26 +52,28 @@ export class SealedRequest {
   readonly #binding: { id: string; sentAt: number } | undefined;
 
   constructor({ body, query }: Inputs, context: RequestContext, bytes: Uint8Array) {
-    const { policy, inbound } = context;
-    const { method, headers } = inbound.source;
-    const gate = this.#gate = new Gate(policy, context);
+    const { policy, limited } = context;
+    const { method, headers } = limited.source;
+    const refusals = this.#refusals = new Refusals(policy, context);
     this.#replay = policy.replay;
-    this.#inbound = inbound;
+    this.#limited = limited;
     this.#isHead = method === "HEAD";
     const marker = headers.get(BOUND_HEADER);
     let line: RequestLine | undefined;
     let sentAt: number | undefined;
     if (marker !== null) {
       sentAt = parseMarker(marker);
-      if (sentAt === undefined) throw gate.refusal("cipher");
-      line = { method, path: policy.publicPrefix + context.sentPath, query: inbound.query, marker };
-    } else if (policy.replay || isStrict(body) || isStrict(query)) throw gate.refusal("unbound");
+      if (sentAt === undefined) throw refusals.refusal("cipher");
+      line = { method, path: policy.publicPrefix + context.sentPath, query: limited.query, marker };
+    } else if (policy.replay || isStrict(body) || isStrict(query)) {
+      throw refusals.refusal("unbound");
+    }
 
     let blob = bytes;
     if (query?.kind === "sealed") {
-      const split = splitSealedQuery(inbound.query);
+      const split = splitSealedQuery(limited.query);
       const decoded = split && fromBase64Url(split.token);
-      if (!split || !decoded) throw gate.refusal(split ? "cipher" : "missing");
+      if (!split || !decoded) throw refusals.refusal(split ? "cipher" : "missing");
       const plainBody = body?.kind === "sealed" || bytes.length === 0 ? undefined : bytes;
       const data = line && requestQueryData({ ...line, query: split.rest }, plainBody);
       this.#query = this.#open(blob = decoded, query, data);
@@ -98,7 +100,7 @@ export class SealedRequest {
   admit(): MaybePromise<void> {
     if (this.#replay === undefined || this.#binding === undefined) return;
     const { id, sentAt } = this.#binding;
-    return this.#gate.admit({
+    return this.#refusals.admit({
       id,
       sentAt,
       proveRefusal: (refusal) => sealRefusal(refusal, this.#key, replyData("refusal", id, 403)),
@@ -114,20 +116,22 @@ export class SealedRequest {
         codec,
         isBound: this.isBound,
         limit: {
-          most: this.#inbound.limits.valueLimit,
-          admit: (count) => this.#inbound.admitValues(size = count),
+          most: this.#limited.limits.valueLimit,
+          admit: (count) => this.#limited.admitValues(size = count),
         },
         narrow: schema && ((value) => conform(value, shapeOf(schema), narrowInteger)),
       });
     } catch (error) {
       if (!(error instanceof SerializationError)) throw error;
-      throw error.kind === "expired" ? this.#gate.refusal("expired") : this.#malformed(part, error);
+      throw error.kind === "expired"
+        ? this.#refusals.refusal("expired")
+        : this.#malformed(part, error);
     }
     return schema ? validate(schema, value, size) : { value };
   }
 
   #malformed(part: Part, { message }: SerializationError): HttpError {
-    this.#gate.report("malformed", message);
+    this.#refusals.report("malformed", message);
     const sealed = this.#token("problem", 400, [{ path: "", message }]);
     const detail = `The sealed ${part} is authentic, but is not a well-formed value`;
     return new DetailedError(400, detail, { sealed });
@@ -184,8 +188,8 @@ export class SealedRequest {
     try {
       opened = openBlob(blob, keys, data);
     } catch {
-      if (blob.length === 0) throw this.#gate.refusal("missing");
-      throw this.#gate.refusal("cipher", { hint: keyHint(keys) });
+      if (blob.length === 0) throw this.#refusals.refusal("missing");
+      throw this.#refusals.refusal("cipher", { hint: keyHint(keys) });
     }
     this.#key = opened.key;
     return opened.plaintext;

@@ -1,6 +1,6 @@
 import { checkDuration } from "../../internal/limits.ts";
-import { typeName } from "../../schema/type_name.ts";
-import { assertOptions } from "../../veil/options.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { assertOptions } from "../../internal/options.ts";
 import { type Address, Socket } from "./socket.ts";
 
 /** A bound port that no server answers yet. Requests that arrive early wait. */

@@ -4,13 +4,13 @@
 // `shutdown()`, when none is left, or abort, when time is up; never both.
 
 import { after } from "../../internal/limits.ts";
-import { wasUpgraded } from "../../internal/quirks/upgraded.ts";
-import { needDeno } from "../../internal/runtime.ts";
-import { servedHere } from "../../internal/threads/listeners.ts";
+import { wasUpgraded } from "../../internal/runtime/upgraded.ts";
+import { needDeno } from "../../internal/runtime/detect.ts";
+import { servedHere } from "../../internal/runtime/threads/listeners.ts";
 import { discardBody } from "../request/body.ts";
 import { problem, RETRY_SOON } from "../http_error.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
-import { goesToSocket } from "../../internal/quirks/spent_chunks.ts";
+import { goesToSocket } from "../../internal/runtime/spent_chunks.ts";
 import { isWhole } from "../replies/whole.ts";
 import { type Connection, TURNED_AWAY } from "../request/request_context.ts";
 import { FEEDS, OpenFeeds } from "./feeds.ts";

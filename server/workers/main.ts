@@ -1,4 +1,4 @@
-import type { Parcel, Threads } from "../../internal/threads/thread.ts";
+import type { Parcel, Threads } from "../../internal/runtime/threads/thread.ts";
 import type { Pending } from "../sealed/reply.ts";
 
 /** A request, as it crosses to a worker. */

@@ -1,7 +1,7 @@
 import { after, checkCount, checkDuration } from "../../internal/limits.ts";
-import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { type Parcel, startThread, type Thread } from "../../internal/threads/thread.ts";
-import { assertOptions } from "../../veil/options.ts";
+import { wasDecompressed } from "../../internal/runtime/decompressed.ts";
+import { type Parcel, startThread, type Thread } from "../../internal/runtime/threads/thread.ts";
+import { assertOptions } from "../../internal/options.ts";
 import type { Inputs } from "../input/declared.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
@@ -157,11 +157,11 @@ export class WorkerPool {
 }
 
 async function toJob(args: unknown[], context: RequestContext, route: Inputs): Promise<Job> {
-  const { inbound, path, params, remoteAddr, provided } = context;
-  const request = inbound.source;
+  const { limited, path, params, remoteAddr, provided } = context;
+  const request = limited.source;
   const init: Job["init"] = { method: request.method, headers: [...request.headers] };
   if (route.body === undefined && mayHaveBody(request.method)) {
-    init.body = await inbound.read();
+    init.body = await limited.read();
   }
   return {
     args,

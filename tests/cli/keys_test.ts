@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { parseCaller } from "../../cli/callers_file.ts";
 import { generateKey, openToken, sealToken } from "../../mod.ts";
-import { fingerprint, openWith, sealFor } from "../../public_key/mod.ts";
+import { fingerprint, openWith, sealFor } from "../../public_key.ts";
 import { DEVICE, OTHER, SERVER, sessionServer } from "../support/sessions.ts";
 import { urlOf } from "../support/http.ts";
 import { shellTest, workspace } from "../support/shell.ts";

@@ -1,5 +1,5 @@
 import { assertEquals, assertMatch } from "@std/assert";
-import { fingerprint } from "../../public_key/mod.ts";
+import { fingerprint } from "../../public_key.ts";
 import { DEVICE, SERVER, sessionServer } from "../support/sessions.ts";
 import { urlOf } from "../support/http.ts";
 import { shellTest, workspace } from "../support/shell.ts";

@@ -1,6 +1,6 @@
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { Client, ClientError, type RequestBuilder, Target } from "../../client/mod.ts";
-import { isolatesConnections } from "../../internal/quirks/send_once.ts";
+import { isolatesConnections } from "../../internal/runtime/send_once.ts";
 import { KEY } from "../support/data.ts";
 import { hangingUp } from "../support/hanging_up.ts";
 import { systemTest } from "../support/needs.ts";

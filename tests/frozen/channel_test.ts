@@ -1,8 +1,8 @@
 // One exchange of the channel's version 1. Add to these samples; never change them.
 
 import { assertEquals } from "@std/assert";
-import { openClock, openReply, readRequest } from "../../internal/wire/channel/envelope.ts";
-import { openWhole } from "../../internal/wire/channel/frames.ts";
+import { openClock, openReply, readRequest } from "../../veil/channel/exchange.ts";
+import { openWhole } from "../../veil/channel/frames.ts";
 import { callerKey, reply, sealedChannel, ServerMechanism } from "../../mod.ts";
 import { toKeyring } from "../../veil/key.ts";
 import { fixClock } from "../support/clock.ts";

@@ -2,8 +2,7 @@
 
 import { assertEquals, assertThrows } from "@std/assert";
 import { deepStrictEqual } from "node:assert";
-import { defaultSettings } from "../../client/call.ts";
-import { Incoming } from "../../client/incoming.ts";
+import { openSealedReply } from "../../client/layers/sealed_reply.ts";
 import * as zero from "../../mod.ts";
 import { toKeyring } from "../../veil/key.ts";
 import { fixClock } from "../support/clock.ts";
@@ -62,11 +61,8 @@ Deno.test("a version 1 bound request is accepted, and its reply is read", async 
   });
   assertEquals(seen, ["body", "query"]);
 
-  const call = { settings: defaultSettings(zero.Target.Localhost(80)), method: "POST", path: "/" };
-  const binding = { id: bytes(body).subarray(0, 12).toHex(), sentAt: 0 };
-  const received = { status: 201, headers: {}, body: bytes(v1.reply) };
-  assertEquals(
-    new Incoming(call as never, received, { keys: toKeyring(KEY), binding }).result(),
-    seen,
-  );
+  const binding = { id: bytes(body).subarray(0, 12).toHex() };
+  const received = { status: 201, headers: new Headers(), body: bytes(v1.reply) };
+  const { opened } = openSealedReply({ failedTo: "" }, received, { keys: toKeyring(KEY), binding });
+  assertEquals(opened?.value, seen);
 });

@@ -3,7 +3,7 @@
 
 import { assertEquals } from "@std/assert";
 import { reply, sealedChannel, Server } from "../../mod.ts";
-import { openWith, publicKeyOf, publicKeyServer } from "../../public_key/mod.ts";
+import { openWith, publicKeyOf, publicKeyServer } from "../../public_key.ts";
 import { fixClock } from "../support/clock.ts";
 import { ask } from "../support/http.ts";
 import { bytesOfKey, decapsulate, finish } from "../support/reference_session.ts";

@@ -1,11 +1,11 @@
 // Each piece that leans on what Deno does not document, with its probe failing.
 
 import { assert, assertEquals } from "@std/assert";
-import { wasDecompressed } from "../../internal/quirks/decompressed.ts";
-import { isolatesConnections, sendOnce } from "../../internal/quirks/send_once.ts";
-import { sizedBlob } from "../../internal/quirks/sized_blob.ts";
-import { freeingReply, goesToSocket } from "../../internal/quirks/spent_chunks.ts";
-import { wasUpgraded } from "../../internal/quirks/upgraded.ts";
+import { wasDecompressed } from "../../internal/runtime/decompressed.ts";
+import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
+import { sizedBlob } from "../../internal/runtime/sized_blob.ts";
+import { freeingReply, goesToSocket } from "../../internal/runtime/spent_chunks.ts";
+import { wasUpgraded } from "../../internal/runtime/upgraded.ts";
 import { bytesOf } from "../support/data.ts";
 import { hangingUp } from "../support/hanging_up.ts";
 import { systemTest } from "../support/needs.ts";
@@ -18,7 +18,7 @@ Deno.test("a stream passes for a Blob; where it would not be read, a real Blob i
   // A runtime that reads a Blob's own store, and calls none of its methods.
   globalThis.Response = class {} as never;
   try {
-    const fresh = await import("../../internal/quirks/sized_blob.ts?another-runtime");
+    const fresh = await import("../../internal/runtime/sized_blob.ts?another-runtime");
     assertEquals(fresh.sizedBlob(open, 3), undefined);
     assertEquals(await fresh.blobOf("é").text(), "é");
   } finally {

@@ -3,13 +3,13 @@
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { z } from "zod";
-import { formatMarker, parseMarker } from "../../internal/wire/exchange.ts";
-import { decodeText, isJsonType, isTextType } from "../../internal/wire/media_type.ts";
-import { parsePattern } from "../../internal/wire/pattern.ts";
+import { formatMarker, parseMarker } from "../../veil/bound.ts";
+import { decodeText, isJsonType, isTextType } from "../../internal/http/media_type.ts";
+import { parsePattern } from "../../internal/http/pattern.ts";
 import { readFields } from "../../server/input/fields.ts";
 import { HttpError } from "../../server/mod.ts";
 import { parseQuery } from "../../server/request/target.ts";
-import { parseJson } from "../../veil/json/parse.ts";
+import { parseJson } from "../../internal/json/parse.ts";
 import { decodePlaintext } from "../../veil/messagepack/decode.ts";
 import { encodeValue } from "../../veil/values.ts";
 import { SerializationError } from "../../veil/mod.ts";

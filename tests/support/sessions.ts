@@ -1,9 +1,5 @@
 import { reply, sealedChannel, ServerMechanism, type ServerOptions } from "../../mod.ts";
-import {
-  generateKeyPair,
-  publicKeyServer,
-  type PublicKeyServerOptions,
-} from "../../public_key/mod.ts";
+import { generateKeyPair, publicKeyServer, type PublicKeyServerOptions } from "../../public_key.ts";
 import { MemoryReplayStore } from "../../server/mod.ts";
 import { serverWith } from "./http.ts";
 

@@ -2,7 +2,7 @@
 
 import { assertEquals } from "@std/assert";
 import { reply, RouteGroup, sealedChannel, ServerMechanism as M } from "../../mod.ts";
-import { publicKeyServer } from "../../public_key/mod.ts";
+import { publicKeyServer } from "../../public_key.ts";
 import { browserTest, firefoxTest, launchChromium, openInFirefox } from "../support/browser.ts";
 import { until } from "../support/clock.ts";
 import { KEY } from "../support/data.ts";

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { readdirSync } from "node:fs";
-import { openStreamWith } from "../../public_key/mod.ts";
+import { openStreamWith } from "../../public_key.ts";
 import { browserTest, launchChromium } from "../support/browser.ts";
 import { textOf } from "../support/data.ts";
 import { urlOf } from "../support/http.ts";

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
-import { answer, greet, identityOf } from "../../public_key/handshake.ts";
-import { parseKey } from "../../public_key/keys.ts";
+import { answer, greet, identityOf } from "../../veil/channel/handshake.ts";
+import { parseKey } from "../../veil/age/keys.ts";
 import { ask } from "../support/http.ts";
 import { systemTest } from "../support/needs.ts";
 import { DEVICE, SERVER, sessionServer } from "../support/sessions.ts";

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { callerKey, Client, sealedFetch, Target } from "../../mod.ts";
-import { fingerprint } from "../../public_key/mod.ts";
+import { fingerprint } from "../../public_key.ts";
 import { until } from "../support/clock.ts";
 import { KEY, textOf } from "../support/data.ts";
 import { outcome, rawRequest } from "../support/http.ts";

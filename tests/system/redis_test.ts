@@ -1,6 +1,6 @@
 import { assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import { ClientBuilder, Target } from "../../client/mod.ts";
-import { publicKeyClient, RedisSessionStore } from "../../public_key/mod.ts";
+import { publicKeyClient, RedisSessionStore } from "../../public_key.ts";
 import { RedisIdempotencyStore, RedisReplayStore, reply } from "../../server/mod.ts";
 import { direct, outcome } from "../support/http.ts";
 import { startServer } from "../support/process.ts";

@@ -1,6 +1,6 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { firstFault } from "../../veil/json/first_fault.ts";
-import { parseJson } from "../../veil/json/parse.ts";
+import { firstFault } from "../../internal/json/first_fault.ts";
+import { parseJson } from "../../internal/json/parse.ts";
 import { fuzz, soup } from "../support/fuzz.ts";
 
 Deno.test("every JSON error gives its place", () => {

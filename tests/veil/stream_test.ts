@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as fc from "fast-check";
-import { concat } from "../../veil/bytes.ts";
+import { concat } from "../../internal/bytes.ts";
 import { openStream, sealStream, SerializationError } from "../../veil/mod.ts";
 import { KEY, pattern, SEEDED } from "../support/data.ts";
 

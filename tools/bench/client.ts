@@ -1,11 +1,11 @@
 import { assertEquals } from "@std/assert";
 import ky from "ky";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
-import { blobOf } from "../../internal/quirks/sized_blob.ts";
-import { Mode, openReply, sealRequest } from "../../internal/wire/channel/envelope.ts";
-import { openWhole, sealWhole } from "../../internal/wire/channel/frames.ts";
-import { parseHead } from "../../internal/wire/channel/head.ts";
-import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/wire/exchange.ts";
+import { blobOf } from "../../internal/runtime/sized_blob.ts";
+import { Mode, openReply, sealRequest } from "../../veil/channel/exchange.ts";
+import { openWhole, sealWhole } from "../../veil/channel/frames.ts";
+import { parseHead } from "../../veil/channel/head.ts";
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../veil/bound.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";

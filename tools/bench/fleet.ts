@@ -2,15 +2,15 @@
 
 import { channel, exchange } from "../../client/layers/channel.ts";
 import type { Layer } from "../../client/layers/layer.ts";
-import { formatHello, Mode } from "../../internal/wire/channel/envelope.ts";
+import { formatHello, Mode } from "../../veil/channel/exchange.ts";
 import { callerKey, ClientBuilder, sealedFetch, Target } from "../../mod.ts";
-import { answer, greet, identityOf } from "../../public_key/handshake.ts";
-import { parseKey } from "../../public_key/keys.ts";
-import { generateKeyPair, publicKeyClient } from "../../public_key/mod.ts";
-import { Tickets } from "../../public_key/tickets.ts";
+import { answer, greet, identityOf } from "../../veil/channel/handshake.ts";
+import { parseKey } from "../../veil/age/keys.ts";
+import { generateKeyPair, publicKeyClient } from "../../public_key.ts";
+import { Tickets } from "../../veil/channel/tickets.ts";
 import { pathOf, run, start } from "../../tests/support/process.ts";
 import { startRedis } from "../../tests/support/redis.ts";
-import { NO_BYTES } from "../../veil/bytes.ts";
+import { NO_BYTES } from "../../internal/bytes.ts";
 import { channelEcho } from "./http.ts";
 import { applyLoad, type Load, loading, residentMegabytes, startContender } from "./load.ts";
 import { interleave, median, repeated, report } from "./rounds.ts";

@@ -3,7 +3,7 @@
 import { assertEquals } from "@std/assert";
 import { pathOf, run, start, tempFolder } from "../../tests/support/process.ts";
 
-import { concat } from "../../veil/bytes.ts";
+import { concat } from "../../internal/bytes.ts";
 
 export interface Running extends AsyncDisposable {
   port: number;

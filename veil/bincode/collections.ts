@@ -1,6 +1,6 @@
 import type { Codec } from "../codec.ts";
 import { malformed } from "../error.ts";
-import { Refusal } from "../refusal.ts";
+import { Unsealable } from "../unsealable.ts";
 import type { Reader } from "./reader.ts";
 import {
   codecOf,
@@ -68,7 +68,7 @@ export function map<Key, Value>(key: Codec<Key>, value: Codec<Value>): Codec<Map
     write(given, out): void {
       if (!(given instanceof Map)) throw expected("a Map", given);
       entries.write([...given], out);
-      if (repeats(given.keys(), keyLayout)) throw new Refusal(TWICE);
+      if (repeats(given.keys(), keyLayout)) throw new Unsealable(TWICE);
     },
     read(input): unknown {
       const all = entries.read(input) as [Key, Value][];
@@ -86,7 +86,7 @@ export function set<T>(item: Codec<T>): Codec<Set<T>> {
     write(given, out): void {
       if (!(given instanceof Set)) throw expected("a Set", given);
       items.write([...given], out);
-      if (repeats(given, layout)) throw new Refusal(TWICE);
+      if (repeats(given, layout)) throw new Unsealable(TWICE);
     },
     read(input): unknown {
       const all = items.read(input) as T[];
@@ -119,7 +119,7 @@ function repeats(keys: Iterable<unknown>, layout: Layout): boolean {
 function arrayOf(value: unknown, length?: number): unknown[] {
   if (!Array.isArray(value)) throw expected("an array", value);
   if (length === undefined || value.length === length) return value;
-  throw new Refusal(`expected ${length} items, got ${value.length}`);
+  throw new Unsealable(`expected ${length} items, got ${value.length}`);
 }
 
 function writeItems(items: unknown[], layout: Layout, out: Writer): void {

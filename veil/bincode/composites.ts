@@ -1,7 +1,7 @@
-import { typeName } from "../../schema/type_name.ts";
+import { typeName } from "../../internal/type_name.ts";
 import type { Codec } from "../codec.ts";
 import { malformed } from "../error.ts";
-import { Refusal } from "../refusal.ts";
+import { Unsealable } from "../unsealable.ts";
 import { FLAG, u32, u64 } from "./scalars.ts";
 import {
   codecOf,
@@ -57,7 +57,7 @@ export function enumeration<Variants extends Record<string, Codec | null>>(
     write(given, out): void {
       const index = tags.indexOf(Object(given).tag);
       if (index === -1) {
-        throw new Refusal(`expected an object whose tag is one of ${tags.join(", ")}`);
+        throw new Unsealable(`expected an object whose tag is one of ${tags.join(", ")}`);
       }
       const layout = layouts[index];
       const { value } = recordOf(given, layout ? ["tag", "value"] : ["tag"]);
@@ -128,7 +128,7 @@ export const duration: Codec<{ secs: bigint; nanos: number }> = codecOf({
   write(value, out): void {
     DURATION.write(value, out);
     if (Object(value).nanos < NANOS_A_SECOND) return;
-    throw Refusal.under("nanos", new Refusal("expected less than a second"));
+    throw Unsealable.under("nanos", new Unsealable("expected less than a second"));
   },
   read(input): unknown {
     const { secs, nanos } = DURATION.read(input) as { secs: bigint; nanos: number };
@@ -156,7 +156,7 @@ function recordOf(value: unknown, names: string[]): Record<string, unknown> {
   let at = 0;
   for (const name in record) {
     if (name === names[at++] || record[name] === undefined || names.includes(name)) continue;
-    throw Refusal.under(name, new Refusal("the type has no such field"));
+    throw Unsealable.under(name, new Unsealable("the type has no such field"));
   }
   return record;
 }

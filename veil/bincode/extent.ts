@@ -1,6 +1,6 @@
 // The limits on one message. Writing keeps them too, so that whatever is sealed can be opened.
 
-import { MAX_DEPTH } from "../depth.ts";
+import { MAX_DEPTH } from "../../internal/depth.ts";
 
 /** Items such as `()` take no bytes, so the message's length does not bound their number. */
 const MAX_EMPTY_ITEMS = 1_000_000;

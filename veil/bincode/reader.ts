@@ -2,7 +2,7 @@
 
 import type { ValueLimit } from "../codec.ts";
 import { malformed } from "../error.ts";
-import { fromUtf8 } from "../text.ts";
+import { fromUtf8 } from "../../internal/text.ts";
 import { Extent } from "./extent.ts";
 
 /** An integer up to this is one byte. Each byte above it announces one of 2, 4, 8 or 16 bytes. */

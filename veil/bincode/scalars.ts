@@ -1,7 +1,7 @@
-import { isBytes } from "../bytes.ts";
+import { isBytes } from "../../internal/bytes.ts";
 import type { Codec } from "../codec.ts";
 import { malformed } from "../error.ts";
-import { Refusal } from "../refusal.ts";
+import { Unsealable } from "../unsealable.ts";
 import { codecOf, expected, type Layout } from "./type.ts";
 
 const oneByte = (): number => 1;
@@ -43,8 +43,8 @@ function bigInteger(width: 8 | 16, isSigned: boolean): Codec<bigint> {
   });
 }
 
-function outOfRange(least: number | bigint, most: number | bigint): Refusal {
-  return new Refusal(`expected a whole number from ${least} to ${most}`);
+function outOfRange(least: number | bigint, most: number | bigint): Unsealable {
+  return new Unsealable(`expected a whole number from ${least} to ${most}`);
 }
 
 function float(width: 4 | 8): Codec<number> {
@@ -55,7 +55,7 @@ function float(width: 4 | 8): Codec<number> {
       const at = out.claim(width);
       if (width === 8) return out.view.setFloat64(at, value, true);
       if (Number.isFinite(value) && !Number.isFinite(Math.fround(value))) {
-        throw new Refusal("the number is too large for an f32");
+        throw new Unsealable("the number is too large for an f32");
       }
       out.view.setFloat32(at, value, true);
     },

@@ -1,7 +1,7 @@
-import { typeName } from "../../schema/type_name.ts";
-import { assertBytes } from "../bytes.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { assertBytes } from "../../internal/bytes.ts";
 import { type Codec, limitedCodec } from "../codec.ts";
-import { Refusal } from "../refusal.ts";
+import { Unsealable } from "../unsealable.ts";
 import { Reader } from "./reader.ts";
 import { Writer } from "./writer.ts";
 
@@ -13,7 +13,7 @@ export interface Layout {
   /** The fewest bytes that a value takes. It is asked late, since a type may contain itself. */
   leastSize(): number;
   canBeNull?(): boolean;
-  /** Checks the value, and throws a `Refusal` if it is not of the type. */
+  /** Checks the value, and throws a `Unsealable` if it is not of the type. */
   write(value: unknown, out: Writer): void;
   read(input: Reader): unknown;
 }
@@ -26,7 +26,7 @@ export function codecOf<T>(layout: Layout): Codec<T> {
     try {
       layout.write(value, out);
     } catch (error) {
-      throw Refusal.conclude(error);
+      throw Unsealable.conclude(error);
     }
     return out.bytes.slice(0, out.length);
   }, (bytes, limit) => {
@@ -46,15 +46,15 @@ export function layoutOf(type: unknown): Layout {
   );
 }
 
-export function expected(what: string, value: unknown): Refusal {
-  return new Refusal(`expected ${what}, got ${typeName(value)}`);
+export function expected(what: string, value: unknown): Unsealable {
+  return new Unsealable(`expected ${what}, got ${typeName(value)}`);
 }
 
 export function writeUnder(key: PropertyKey, layout: Layout, value: unknown, out: Writer): void {
   try {
     layout.write(value, out);
   } catch (error) {
-    throw Refusal.under(key, error);
+    throw Unsealable.under(key, error);
   }
 }
 

@@ -1,5 +1,5 @@
-import { Refusal } from "../refusal.ts";
-import { writeUtf8 } from "../text.ts";
+import { Unsealable } from "../unsealable.ts";
+import { writeUtf8 } from "../../internal/text.ts";
 import { Extent } from "./extent.ts";
 import { MAX_SINGLE_BYTE } from "./reader.ts";
 
@@ -7,7 +7,7 @@ import { MAX_SINGLE_BYTE } from "./reader.ts";
 const MAX_LENGTH_SIZE = 9;
 
 export class Writer {
-  readonly extent: Extent = new Extent((reason) => new Refusal(reason));
+  readonly extent: Extent = new Extent((reason) => new Unsealable(reason));
   bytes: Uint8Array = new Uint8Array(256);
   view: DataView = new DataView(this.bytes.buffer);
   length = 0;
@@ -47,7 +47,7 @@ export class Writer {
       ? start
       : start + (text.length * 3 <= MAX_SINGLE_BYTE ? 1 : MAX_LENGTH_SIZE);
     const end = writeUtf8(text, this.bytes, from);
-    if (end === -1) throw new Refusal("it has a lone surrogate, which Rust's text cannot hold");
+    if (end === -1) throw new Unsealable("it has a lone surrogate, which Rust's text cannot hold");
     this.length = start;
     if (isCounted) this.varint(end - from);
     if (this.length < from) this.bytes.copyWithin(this.length, from, end);

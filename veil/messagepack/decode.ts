@@ -1,7 +1,7 @@
 import { decode } from "@std/msgpack/decode";
 import type { ValueLimit } from "../codec.ts";
 import { malformed, SerializationError } from "../error.ts";
-import { MAX_DEPTH } from "../depth.ts";
+import { MAX_DEPTH } from "../../internal/depth.ts";
 import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { Scan } from "./scan.ts";
 

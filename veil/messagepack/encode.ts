@@ -1,11 +1,11 @@
 // One walk both checks a value and writes it.
 
-import { typeName } from "../../schema/type_name.ts";
-import { isBytes } from "../bytes.ts";
+import { typeName } from "../../internal/type_name.ts";
+import { isBytes } from "../../internal/bytes.ts";
 
 import { builtInPrototype } from "../built_in.ts";
-import { Refusal, refuseSymbolKeys } from "../refusal.ts";
-import { MAX_DEPTH } from "../depth.ts";
+import { refuseSymbolKeys, Unsealable } from "../unsealable.ts";
+import { MAX_DEPTH } from "../../internal/depth.ts";
 import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { survivesUtf8, Writer } from "./writer.ts";
 
@@ -35,7 +35,7 @@ export function withPlaintext<T>(
     }
     return use(writer.bytes.subarray(0, writer.length));
   } catch (error) {
-    throw Refusal.conclude(error);
+    throw Unsealable.conclude(error);
   } finally {
     writer.clear();
     if (writer.bytes.length <= MAX_KEPT_BUFFER) idleWriter = writer;
@@ -72,10 +72,12 @@ class Walk {
     else if (typeof value === "object") this.#object(value);
     else if (typeof value === "bigint") {
       if (value < -(2n ** 63n) || value >= 2n ** 64n) {
-        throw new Refusal("the bigint does not fit in 64 bits");
+        throw new Unsealable("the bigint does not fit in 64 bits");
       }
       this.#out.bigint(value);
-    } else throw new Refusal(value === undefined ? "it is undefined" : `it is a ${typeof value}`);
+    } else {throw new Unsealable(
+        value === undefined ? "it is undefined" : `it is a ${typeof value}`,
+      );}
   }
 
   #string(text: string): void {
@@ -92,7 +94,7 @@ class Walk {
     if (isBytes(value)) return this.#out.binary(value);
     const prototype = builtInPrototype(value);
     if (prototype === undefined) {
-      throw new Refusal(`an instance of ${typeName(value)} would not come back as one`);
+      throw new Unsealable(`an instance of ${typeName(value)} would not come back as one`);
     }
     refuseSymbolKeys(value);
     if (prototype === Date.prototype) {
@@ -100,9 +102,9 @@ class Walk {
       this.#tagged(Tag.Date, 1);
       return this.#out.number((value as Date).getTime());
     }
-    if (this.#ancestors.includes(value)) throw new Refusal("it contains itself");
+    if (this.#ancestors.includes(value)) throw new Unsealable("it contains itself");
     if (this.#ancestors.push(value) > MAX_DEPTH) {
-      throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`);
+      throw new Unsealable(`it is nested more than ${MAX_DEPTH} levels deep`);
     }
     if (prototype === Object.prototype) this.#record(value as Record<string, unknown>);
     else if (prototype === Array.prototype) this.#array(value as unknown[]);
@@ -166,7 +168,7 @@ class Walk {
     try {
       this.#value(value);
     } catch (error) {
-      throw Refusal.under(key, error);
+      throw Unsealable.under(key, error);
     }
   }
 
@@ -183,6 +185,6 @@ function isPlainKey(key: string): boolean {
 
 function refuseProperties(value: object, expected: number): void {
   if (Object.values(value).length > expected) {
-    throw new Refusal(`this ${typeName(value)} has extra properties, which would be lost`);
+    throw new Unsealable(`this ${typeName(value)} has extra properties, which would be lost`);
   }
 }

@@ -1,4 +1,4 @@
-import { writeUtf8 } from "../text.ts";
+import { writeUtf8 } from "../../internal/text.ts";
 
 /** Longer strings are encoded apart, since room for three bytes a character would be too much. */
 const LONG_STRING = 16 * 1024;

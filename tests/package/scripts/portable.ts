@@ -6,7 +6,7 @@ import process from "node:process";
 import { Readable } from "node:stream";
 import { brotliCompressSync } from "node:zlib";
 import { z } from "zod";
-import * as keys from "../../../public_key/mod.ts";
+import * as keys from "../../../public_key.ts";
 import * as zero from "../../../mod.ts";
 import * as bincode from "../../../veil/bincode/mod.ts";
 

@@ -2,7 +2,7 @@
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as fc from "fast-check";
-import { BrokenFrames, openFrames, openWhole } from "../../../internal/wire/channel/frames.ts";
+import { BrokenFrames, openFrames, openWhole } from "../../../veil/channel/frames.ts";
 import {
   callerKey,
   ClientError,

@@ -1,6 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import { reply, ServerMechanism } from "../../../mod.ts";
-import { concat } from "../../../veil/bytes.ts";
+import { concat } from "../../../internal/bytes.ts";
 import { delay } from "../../support/clock.ts";
 import { bytesOf, pattern } from "../../support/data.ts";
 import { connect, serverWith } from "../../support/http.ts";

@@ -1,7 +1,7 @@
 import { type Context, HttpError, reply } from "../../../server/mod.ts";
 
 export type Order = { do: string };
-/** Slot 0 counts the jobs that have started to spin; they spin until slot 1 is set. */
+/** IdempotencyRecord 0 counts the jobs that have started to spin; they spin until slot 1 is set. */
 export type State = { flags: Int32Array; list: number[] };
 
 const thread = crypto.randomUUID();

@@ -1,7 +1,7 @@
 // Bundled into a page, this calls the page's own server and posts what it saw to /report.
 
 import { ClientBuilder, sealedFetch, Target } from "../../../client/mod.ts";
-import { publicKeyClient } from "../../../public_key/mod.ts";
+import { publicKeyClient } from "../../../public_key.ts";
 
 async function check() {
   const { key, publicKey } = await (await fetch("/keys")).json();

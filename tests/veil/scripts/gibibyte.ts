@@ -1,4 +1,4 @@
-import * as age from "../../../public_key/mod.ts";
+import * as age from "../../../public_key.ts";
 import { openStream, sealStream } from "../../../veil/mod.ts";
 
 function* source() {

@@ -1,8 +1,8 @@
 // One echo behind each way of knowing a caller.
 
 import * as zero from "../../../mod.ts";
-import { publicKeyServer } from "../../../public_key/mod.ts";
-import { Slot } from "../../../server/idempotency/record.ts";
+import { publicKeyServer } from "../../../public_key.ts";
+import { IdempotencyRecord } from "../../../server/idempotency/record.ts";
 import { ownContext } from "../../../server/request/request_context.ts";
 import { CALLERS, KEY, SMALL } from "../work.ts";
 
@@ -20,8 +20,8 @@ const shared = zero.sealedChannel(() => KEY);
 
 /** The floor of `idempotent()`: the hashes, and two sealed records put in a `Map`. */
 const records: zero.Middleware = (context, next) => {
-  const key = ownContext(context, "records").inbound.source.headers.get("idempotency-key")!;
-  const slot = new Slot(["pump-7", "POST", "/records", key], "/records", [content]);
+  const key = ownContext(context, "records").limited.source.headers.get("idempotency-key")!;
+  const slot = new IdempotencyRecord(["pump-7", "POST", "/records", key], "/records", [content]);
   kept.set(slot.id, slot.seal({ state: { running: Date.now() } }));
   kept.set(
     slot.id,

@@ -1,0 +1,108 @@
+import type { Bytes } from "../../internal/bytes.ts";
+import { HttpError } from "../http_error.ts";
+import { type BodyLimits, type BodyOwner, BodyReader, checkLength, readBody } from "./body.ts";
+import { Lease } from "./budget.ts";
+import { GuardedRequest } from "./guarded.ts";
+import { declaredLength, mayHaveBody, type Source } from "./source.ts";
+import { isUsableUrl } from "./target.ts";
+
+/** What a route asks of a request's body. */
+export interface BodyRules extends BodyLimits {
+  /** Whether the route declares a body, which the server then reads for it. */
+  isDeclared: boolean;
+}
+
+/** A request under its route's limits. It is lazy: touching headers or body has a price in Deno. */
+export class LimitedRequest implements BodyOwner {
+  /** As sent, without the `?`. */
+  readonly query: string;
+  #rules: BodyRules;
+  #source: Source;
+  #request: Request | undefined;
+  #lease: Lease | undefined;
+  isAnswered = false;
+
+  constructor(source: Source, query: string, rules: BodyRules) {
+    this.#source = source;
+    this.query = query;
+    this.#rules = rules;
+  }
+
+  /** For code that applies the limits itself, or reads no body. */
+  get source(): Source {
+    return this.#source;
+  }
+
+  get limits(): BodyLimits {
+    return this.#rules;
+  }
+
+  get lease(): Lease {
+    return this.#lease ??= new Lease(this.#rules.budget);
+  }
+
+  /** For users' code: a real `Request`, whose body keeps to the limits. */
+  get request(): Request {
+    return this.#source = this.#request ??= this.#guard();
+  }
+
+  /** Whether users' code holds a reader of the body. */
+  get isBeingRead(): boolean {
+    return this.#request?.body?.locked === true;
+  }
+
+  /** The whole body. */
+  read(): Promise<Bytes> {
+    return readBody(this.#source, this);
+  }
+
+  /** Refuses a body that is about to become too many values. */
+  admitValues(count: number): void {
+    const { valueLimit } = this.#rules;
+    if (count > valueLimit) {
+      throw new HttpError(413, `The body has more values than the valueLimit of ${valueLimit}`);
+    }
+    this.lease.coverValues(count);
+  }
+
+  /** The request has its reply, so its body no longer counts against the budget. */
+  release(): void {
+    this.isAnswered = true;
+    this.#lease?.release();
+  }
+
+  /** Refuses a body whose stated length is past the limit, without reading it. */
+  checkLength(): void {
+    checkLength(declaredLength(this.#source), this.#rules);
+  }
+
+  /** Goes on with the same request from another source, under the same lease. */
+  substitute(source: Source): void {
+    this.#source = source;
+    this.#request = undefined;
+  }
+
+  /** The request that takes this one's place. The limit on size is now on its body alone. */
+  replacedBy(source: Source, query: string): LimitedRequest {
+    if (source.method !== this.#source.method) {
+      throw new TypeError("Cannot hand on the request: its method must stay the same");
+    }
+    const next = new LimitedRequest(source, query, this.#rules);
+    this.#rules = { ...this.#rules, bodyLimit: Infinity };
+    this.release();
+    return next;
+  }
+
+  #guard(): Request {
+    const source = this.#source;
+    if (source instanceof Request && isUsableUrl(source.url)) {
+      if (!mayHaveBody(source.method)) return source;
+      // The usual case is middleware that looks at headers: spare it the cost of the guard.
+      const fits = (declaredLength(source) ?? Infinity) <= this.#rules.bodyLimit;
+      if ((this.#rules.isDeclared && fits) || source.bodyUsed || source.body === null) {
+        return source;
+      }
+    }
+    return new GuardedRequest(source, new BodyReader(source, this));
+  }
+}
