@@ -15,7 +15,7 @@
  */
 
 export type { PublicKeyClient } from "./client/layers/channel.ts";
-export type { PublicKeyServer } from "./server/channel/sessions.ts";
+export type { PublicKeyServer } from "./server/channel/callers.ts";
 export { publicKeyClient, type PublicKeyClientOptions } from "./client/layers/session.ts";
 export { openStreamWith, openWith, sealFor, sealStreamFor } from "./veil/age/files.ts";
 export { fingerprint, generateKeyPair, type KeyPair, publicKeyOf } from "./veil/age/keys.ts";

@@ -1,5 +1,6 @@
 // What `proxy` and `tunnel` share: an address, one line for each request, and a stop at a signal.
 
+import { setImmediate } from "node:timers";
 import {
   type Address,
   type Context,
@@ -7,7 +8,7 @@ import {
   Server,
   type ServerOptions,
 } from "../server/mod.ts";
-import type { RequestContext } from "../server/request/request_context.ts";
+import { ownContext } from "../server/request/request_context.ts";
 import { checking, failedOn, Misuse } from "./command.ts";
 import { tell } from "./terminal.ts";
 
@@ -34,17 +35,17 @@ export async function serveUntilSignal(
   options: ServerOptions,
   chain: Middleware<never>[],
 ): Promise<void> {
-  const note = (context: Context, text: string): unknown =>
-    Object.assign(context, { [NOTE]: text });
+  const notes = new WeakMap<Context, string>();
   const server = checking(() =>
     new Server({
       ...options,
       // The service has limits of its own, and no body is held here.
       bodyLimit: Number.MAX_SAFE_INTEGER,
-      onError: (error, context) => note(context, Object(error).message),
-      onRefused: (_reason, context, detail) => note(context, detail),
+      onError: (error, context) =>
+        notes.set(context, error instanceof Error ? error.message : String(error)),
+      onRefused: (_reason, context, detail) => notes.set(context, detail),
     })
-  ).use(logging);
+  ).use(logging(notes));
   for (const middleware of chain) server.use(middleware);
 
   let running;
@@ -65,21 +66,28 @@ export async function serveUntilSignal(
   await running.stop({ timeout: 5000 });
 }
 
-const NOTE = Symbol("note");
-
-/** It shows no query, header or body. */
-const logging: Middleware = async (context, next) => {
-  const [{ method }, start] = [(context as RequestContext).limited.source, performance.now()];
-  const response = await next();
-  const { caller } = Object(context.provided);
-  const words = [
-    method,
-    context.path,
-    response.status,
-    caller && JSON.stringify(caller),
-    `${Math.round(performance.now() - start)} ms`,
-    Object(context)[NOTE],
-  ];
-  tell(words.filter(Boolean).join(" ").replaceAll("\n", " "));
-  return response;
-};
+/** Prints a line for each request, with any note on its failure. It shows no query, header or body. */
+function logging(notes: WeakMap<Context, string>): Middleware {
+  // The lines of requests that end together are written together.
+  const lines: string[] = [];
+  const flush = (): void => tell(lines.splice(0).join("\n"));
+  return async (given, next) => {
+    const context = ownContext(given, "logging");
+    const [{ method }, start] = [context.limited.source, performance.now()];
+    const response = await next();
+    const { caller } = context.provided;
+    const time = `${Math.round(performance.now() - start)} ms`;
+    const words = [
+      method,
+      context.path,
+      response.status,
+      caller && JSON.stringify(caller),
+      time,
+      notes.get(context),
+    ];
+    if (lines.push(words.filter(Boolean).join(" ").replaceAll("\n", " ")) === 1) {
+      setImmediate(flush);
+    }
+    return response;
+  };
+}

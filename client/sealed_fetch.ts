@@ -62,7 +62,7 @@ export function sealedFetch(
       mode,
       referrerPolicy,
       keepalive,
-      client: Object(init).client,
+      client: init && "client" in init ? init.client : undefined,
     };
     async function wire(sealed: Outgoing): Promise<Incoming> {
       const outer = await launch(sealed, kept, send);
@@ -80,8 +80,8 @@ export function sealedFetch(
     }).catch(asFetchWould);
     if (reply.isAuthentic) return await responseOf(reply);
     discard(reply);
-    const { status, refusal = "the reply is not sealed" } = reply;
-    throw errorOf(request, "status", `${answered(status)}: ${refusal}`, { status });
+    const { status, explanation = "the reply is not sealed" } = reply;
+    throw errorOf(request, "status", `${answered(status)}: ${explanation}`, { status });
   };
 }
 

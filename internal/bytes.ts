@@ -36,14 +36,37 @@ export function textOrBytes(value: string | Uint8Array, name: string): Uint8Arra
   );
 }
 
-export function concat(chunks: readonly Uint8Array[]): Bytes {
-  const joined = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
-  let offset = 0;
-  for (const chunk of chunks) {
-    joined.set(chunk, offset);
-    offset += chunk.length;
+/** Joins bytes. A string counts as one byte for each character, as in HTTP's headers. */
+export function concat(parts: readonly (Uint8Array | readonly number[] | string)[]): Bytes {
+  let length = 0;
+  for (const part of parts) length += part.length;
+  const joined = new Uint8Array(length);
+  let at = 0;
+  for (const part of parts) {
+    if (typeof part === "string") {
+      for (let index = 0; index < part.length; index++) joined[at++] = part.charCodeAt(index);
+    } else if (Array.isArray(part)) { for (const byte of part) joined[at++] = byte; }
+    else joined.set(part, (at += part.length) - part.length);
   }
   return joined;
+}
+
+/** Drawn afresh each time. A pool would be faster, but a cloned VM would repeat it. */
+export function randomBytes(length: number): Bytes {
+  return crypto.getRandomValues(new Uint8Array(length));
+}
+
+/** A time or a count as eight big-endian bytes. A fraction is dropped, and a negative number is 0. */
+export function uint64(value: number): number[] {
+  const bytes = [0, 0, 0, 0, 0, 0, 0, 0];
+  for (let at = 7; value >= 1 && at >= 0; at--, value /= 256) bytes[at] = Math.floor(value % 256);
+  return bytes;
+}
+
+export function readUint64(bytes: Uint8Array, start: number): number {
+  let value = 0;
+  for (let at = start; at < start + 8; at++) value = value * 256 + (bytes[at] ?? 0);
+  return value;
 }
 
 /** Node 20 cannot. */

@@ -29,7 +29,9 @@ export function withinStoreTimeout<T>(
   answer: T | PromiseLike<T>,
   action: string,
   limit = 2000,
-): Promise<T> {
+): T | Promise<T> {
+  const then = (answer as Partial<PromiseLike<T>> | undefined)?.then;
+  if (typeof then !== "function") return answer as T;
   return new Promise((resolve, reject) => {
     const cancel = after(
       limit,

@@ -8,8 +8,3 @@ export function andThen<T, U>(
 ): MaybePromise<U> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
-
-/** Makes any thenable a promise, and leaves other values as they are. */
-export function adopted<T>(value: T | PromiseLike<T>): MaybePromise<T> {
-  return typeof Object(value).then === "function" ? Promise.resolve(value) : value as T;
-}

@@ -18,8 +18,8 @@
  */
 
 export type { BackgroundServer } from "./serving/background.ts";
-export type { KeyLookup } from "./channel/callers.ts";
-export type { PublicKeyServer } from "./channel/sessions.ts";
+export type { KeyLookup } from "./channel/shared_keys.ts";
+export type { PublicKeyServer } from "./channel/callers.ts";
 export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
 export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./cookie.ts";

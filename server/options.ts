@@ -75,6 +75,7 @@ export function toSettings(options: ServerOptions): Settings {
     budget: new Budget(checkCount(bodyBudget, "bodyBudget", 1)),
   };
   const policy = {
+    load: { requests: 0 },
     onError,
     onRefused: contained(options.onRefused),
     replay: options.replay ? replaySettings(options.replay) : undefined,

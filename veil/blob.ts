@@ -1,6 +1,6 @@
 // The envelope: a random nonce, the ciphertext, the tag.
 
-import type { Bytes } from "../internal/bytes.ts";
+import { type Bytes, randomBytes } from "../internal/bytes.ts";
 import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { SerializationError } from "./error.ts";
 import { keyHint, type Keyring } from "./key.ts";
@@ -11,19 +11,14 @@ export interface Opened {
   key: Uint8Array;
 }
 
-// Drawn afresh for each blob. A pool would be faster, but a cloned VM would repeat it.
-const nonce = new Uint8Array(NONCE_LENGTH);
-
-/** The blob is written to the start of `space` if it fits there, and else to a new buffer. */
 export function sealBlob(
   plaintext: Uint8Array,
   key: Uint8Array,
   associatedData: Uint8Array,
-  space?: Bytes,
+  nonce: Uint8Array = randomBytes(NONCE_LENGTH),
 ): Bytes {
-  const length = NONCE_LENGTH + plaintext.length + TAG_LENGTH;
-  const blob = space && length <= space.length ? space.subarray(0, length) : new Uint8Array(length);
-  blob.set(crypto.getRandomValues(nonce));
+  const blob = new Uint8Array(NONCE_LENGTH + plaintext.length + TAG_LENGTH);
+  blob.set(nonce);
   encrypt(key, nonce, associatedData, plaintext, blob.subarray(NONCE_LENGTH));
   return blob;
 }
@@ -42,6 +37,19 @@ export function openBlob(blob: Uint8Array, keys: Keyring, associatedData: Uint8A
     if (plaintext !== undefined) return { plaintext, key };
   }
   throw notAuthentic(keyHint(keys));
+}
+
+/** The plaintext, or `undefined` if the blob is missing or not authentic. */
+export function tryOpenBlob(
+  blob: Uint8Array | undefined,
+  keys: readonly Uint8Array[],
+  associatedData: Uint8Array,
+): Bytes | undefined {
+  for (const key of keys) {
+    const plaintext = blob &&
+      decrypt(key, nonceOf(blob), associatedData, blob.subarray(NONCE_LENGTH));
+    if (plaintext !== undefined) return plaintext;
+  }
 }
 
 export function notAuthentic(hint = ""): SerializationError {

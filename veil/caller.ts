@@ -1,9 +1,10 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { typeName } from "../internal/type_name.ts";
 import { type Bytes, toBase64Url, utf8 } from "../internal/bytes.ts";
-import { borrowKeyring, forAdmitting, KEY_LENGTH, type SerializationKey } from "./key.ts";
+import { typeName } from "../internal/type_name.ts";
+import { KEY_LENGTH } from "./cipher.ts";
+import { borrowKeyring, forAdmitting, type SerializationKey } from "./key.ts";
 import { provenCallers, unproven } from "./proven.ts";
 
 const MAX_CALLER_BYTES = 255;

@@ -4,6 +4,7 @@ import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { type Bytes, CAN_TRANSFER } from "../internal/bytes.ts";
 import { ALGORITHM, nativeFor } from "./native.ts";
 
+export const KEY_LENGTH = 32;
 export const NONCE_LENGTH = 12;
 export const TAG_LENGTH = 16;
 
@@ -35,16 +36,12 @@ export function encrypt(
   output.set(cipher.getAuthTag(), plaintext.length);
 }
 
-/**
- * Gives the plaintext, or `undefined` if `sealed` is not authentic. It is in a new buffer, or perhaps
- * in `space`, which has exactly its length.
- */
+/** Gives the plaintext in a new buffer, or `undefined` if `sealed` is not authentic. */
 export function decrypt(
   key: Uint8Array,
   nonce: Uint8Array,
   associatedData: Uint8Array,
   sealed: Uint8Array,
-  space?: Bytes,
 ): Bytes | undefined {
   const length = sealed.length - TAG_LENGTH;
   if (length < 0) return undefined;
@@ -52,7 +49,7 @@ export function decrypt(
   if (native === null) {
     const cipher = chacha20poly1305(key, nonce, associatedData);
     try {
-      return cipher.decrypt(sealed, space) as Bytes;
+      return cipher.decrypt(sealed) as Bytes;
     } catch {
       return undefined;
     }
@@ -71,14 +68,17 @@ export function decrypt(
   return ownsBuffer(plaintext) ? new Uint8Array(plaintext.buffer) : new Uint8Array(plaintext);
 }
 
-const lentNonce = new Uint8Array(NONCE_LENGTH);
+/** A small exchange needs only these two constants. Not making them anew saves about 3% of its time. */
+const [NONCE_0, NONCE_1_LAST] = [makeNonce(0, false), makeNonce(1, true)];
 
-/**
- * The nonce of the STREAM construction: an 11-byte counter, then a byte that marks the last chunk.
- * It is valid until the next call.
- */
+/** The nonce of the STREAM construction: an 11-byte counter, then a byte that marks the last chunk. */
 export function chunkNonce(count: number, isLast: boolean): Uint8Array {
-  const nonce = lentNonce.fill(0);
+  if (count === 0 && !isLast) return NONCE_0;
+  return count === 1 && isLast ? NONCE_1_LAST : makeNonce(count, isLast);
+}
+
+function makeNonce(count: number, isLast: boolean): Uint8Array {
+  const nonce = new Uint8Array(NONCE_LENGTH);
   nonce[11] = isLast ? 1 : 0;
   for (let at = 10; count > 0; at--, count = Math.floor(count / 256)) nonce[at] = count % 256;
   return nonce;

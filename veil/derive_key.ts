@@ -1,7 +1,7 @@
 import { scryptAsync } from "@noble/hashes/scrypt.js";
 import { textOrBytes, utf8 } from "../internal/bytes.ts";
-import { KEY_LENGTH } from "./key.ts";
 import { assertOptions } from "../internal/options.ts";
+import { KEY_LENGTH } from "./cipher.ts";
 
 /** The scrypt parameters of {@linkcode deriveKey} (RFC 7914). The defaults are OWASP's. */
 export interface DeriveKeyOptions {

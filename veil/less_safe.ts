@@ -16,11 +16,10 @@
  * @module
  */
 
-import { notAuthentic } from "./blob.ts";
 import { assertBytes, concat, NO_BYTES } from "../internal/bytes.ts";
-import { decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
-import { KEY_LENGTH } from "./key.ts";
 import { assertOptions } from "../internal/options.ts";
+import { notAuthentic } from "./blob.ts";
+import { decrypt, encrypt, KEY_LENGTH, NONCE_LENGTH, TAG_LENGTH } from "./cipher.ts";
 
 /** Options of every {@linkcode LessSafeKey} method. */
 export interface LessSafeOptions {

@@ -1,5 +1,6 @@
-// The runtime's own ChaCha20-Poly1305 and HKDF, where it has them. They are looked up, not imported:
-// a `node:` import would stop this module from loading in a browser.
+// The runtime's own ChaCha20-Poly1305, where it has one.
+
+import { builtIn } from "../internal/runtime/detect.ts";
 
 export interface NativeCipher {
   setAAD(data: Uint8Array, options: { plaintextLength: number }): void;
@@ -17,42 +18,24 @@ type Create = (
 ) => NativeCipher;
 
 export interface NativeCrypto {
-  createSecretKey(key: Uint8Array): object;
-  hkdfSync(
-    hash: "sha256",
-    key: object,
-    salt: Uint8Array,
-    info: Uint8Array,
-    length: number,
-  ): ArrayBuffer;
   getCiphers(): string[];
   createCipheriv: Create;
   createDecipheriv: Create;
 }
 
-interface Runtime {
-  process?: { getBuiltinModule?(name: string): NativeCrypto | undefined };
-}
-
 export const ALGORITHM = "chacha20-poly1305";
 
-/** Below this, the cost of calling into the runtime outweighs its speed. */
+/** Below this, noble's cipher is faster: a small sealed request takes a sixth less time with it. */
 export const NATIVE_FROM = 2048;
 
 let found: NativeCrypto | null | undefined;
-let hasCipher: boolean | undefined;
 
-/** Loaded on first need. */
-export function nativeCrypto(): NativeCrypto | null {
-  if (found === undefined) {
-    found = (globalThis as Runtime).process?.getBuiltinModule?.("node:crypto") ?? null;
-  }
-  return found;
-}
-
-/** The native cipher, if it should handle a message of this length. */
+/** The native cipher, if it should handle a message of this length. It is loaded on first need. */
 export function nativeFor(length: number): NativeCrypto | null {
   if (length < NATIVE_FROM) return null;
-  hasCipher ??= nativeCrypto()?.getCiphers().includes(ALGORITHM) === true;
-  return hasCipher ? nativeCrypto() : null;
+  if (found === undefined) {
+    const module = builtIn<NativeCrypto>("node:crypto");
+    found = module?.getCiphers().includes(ALGORITHM) ? module : null;
+  }
+  return found;
 }

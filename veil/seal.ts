@@ -1,20 +1,19 @@
-import { typeName } from "../internal/type_name.ts";
-import { openBlob, sealBlob } from "./blob.ts";
-import { contextOf, type ContextOptions, rawContextOf } from "./context.ts";
+import { assertBytes, fromBase64Url, toBase64Url } from "../internal/bytes.ts";
 import { conform, narrowInteger } from "../internal/schema/conform.ts";
 import { shapeOf } from "../internal/schema/read_shape.ts";
-import { assertBytes, fromBase64Url, toBase64Url } from "../internal/bytes.ts";
-import { checkCodec, type Codec } from "./codec.ts";
-import { decodeValue, encodeValue, plaintextOf } from "./values.ts";
-import { withPlaintext } from "./messagepack/encode.ts";
-import { malformed, SerializationError } from "./error.ts";
-import { borrowKeyring, openingKeyring, SerializationKey } from "./key.ts";
 import {
   assertSchema,
   describePlaces,
   type Schema,
   validateSync,
 } from "../internal/schema/standard.ts";
+import { typeName } from "../internal/type_name.ts";
+import { openBlob, sealBlob } from "./blob.ts";
+import { checkCodec, type Codec } from "./codec.ts";
+import { contextOf, type ContextOptions, rawContextOf } from "./context.ts";
+import { malformed, SerializationError } from "./error.ts";
+import { borrowKeyring, openingKeyring, SerializationKey } from "./key.ts";
+import { decodeValue, encodeValue, plaintextOf } from "./values.ts";
 
 /** Options of {@linkcode seal} and {@linkcode sealToken}. */
 export interface SealOptions<T = unknown> extends ContextOptions {
@@ -54,10 +53,7 @@ export function seal<T = unknown>(
   const context = contextOf(options);
   const expiresAt = expiryTime(options?.expiresIn);
   const codec = checkCodec(options?.codec);
-  const use = (plaintext: Uint8Array): Uint8Array<ArrayBuffer> =>
-    sealBlob(plaintext, keys[0], context);
-  if (codec === undefined) return withPlaintext(value, expiresAt, use);
-  return use(plaintextOf(encodeValue(value, codec, expiresAt), false));
+  return sealBlob(plaintextOf(encodeValue(value, codec, expiresAt), false), keys[0], context);
 }
 
 /** Opens a blob with a codec, and checks the value with a schema. */

@@ -2,12 +2,13 @@
 
 import { hkdf } from "@noble/hashes/hkdf.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { assertBytes, type Bytes, concat } from "../internal/bytes.ts";
+import { assertBytes, type Bytes, concat, randomBytes } from "../internal/bytes.ts";
 import { Chunker } from "../internal/streams/chunker.ts";
-import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "./cipher.ts";
-import { SerializationError } from "./error.ts";
-import { KEY_LENGTH, keyHint, openingKeyring, type SerializationKey, toKeyring } from "./key.ts";
+import { fromLatin1 } from "../internal/text.ts";
+import { chunkNonce, decrypt, encrypt, KEY_LENGTH, TAG_LENGTH } from "./cipher.ts";
 import { type ContextOptions, rawContextOf } from "./context.ts";
+import { SerializationError } from "./error.ts";
+import { keyHint, openingKeyring, type SerializationKey, toKeyring } from "./key.ts";
 
 /** "veil", then the version. */
 const PREAMBLE = Uint8Array.of(0x76, 0x65, 0x69, 0x6c, 1);
@@ -21,7 +22,7 @@ export function sealStream(
   options?: ContextOptions,
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   const context = new Uint8Array(rawContextOf(options, "seal"));
-  const header = concat([PREAMBLE, crypto.getRandomValues(new Uint8Array(SALT_LENGTH))]);
+  const header = concat([PREAMBLE, randomBytes(SALT_LENGTH)]);
   const streamKey = deriveStreamKey(toKeyring(key)[0], header);
   let count = 0;
   return inChunks(CHUNK_LENGTH, CHUNK_LENGTH, (chunk, isLast, output) => {
@@ -101,6 +102,13 @@ function readHeader(start: Uint8Array): Uint8Array {
   const differsAt = PREAMBLE.findIndex((byte, at) => start[at] !== byte);
   if (differsAt === PREAMBLE.length - 1) throw cannotOpen(`version ${start[differsAt]} is unknown`);
   if (differsAt !== -1) throw cannotOpen("it is not a sealed stream");
+  // Under this salt, a stream's key would be the key that `callerKey` gives one of its callers.
+  if (
+    fromLatin1(start.subarray(PREAMBLE.length, HEADER_LENGTH)) ===
+      "veil caller 1".padEnd(SALT_LENGTH, "\0")
+  ) {
+    throw cannotOpen("its salt is not random");
+  }
   return start.subarray(0, HEADER_LENGTH);
 }
 

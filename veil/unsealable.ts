@@ -10,13 +10,13 @@ export class Unsealable {
     this.#reason = reason;
   }
 
-  /** Notes, if the error is a refusal, that it arose under this key. Gives the error. */
+  /** Notes, if the error is an `Unsealable`, that it arose under this key. Gives the error. */
   static under(key: PropertyKey, error: unknown): unknown {
     if (error instanceof Unsealable) error.#path.unshift(key);
     return error;
   }
 
-  /** The error for users, if this one is a refusal. */
+  /** The error for users, if this one is an `Unsealable`. */
   static conclude(error: unknown): unknown {
     if (!(error instanceof Unsealable)) return error;
     const place = formatPath(error.#path) || "the value";

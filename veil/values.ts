@@ -1,11 +1,11 @@
 // A value's plaintext, in MessagePack or in a codec; see docs/format.md.
 
-import { typeName } from "../internal/type_name.ts";
 import { isBytes } from "../internal/bytes.ts";
+import { typeName } from "../internal/type_name.ts";
 import { type Codec, DECODE_WITHIN, type LimitedCodec } from "./codec.ts";
 import { malformed, SerializationError } from "./error.ts";
 import { checkExpiry, type DecodeOptions, decodePlaintext } from "./messagepack/decode.ts";
-import { withPlaintext } from "./messagepack/encode.ts";
+import { encodePlaintext } from "./messagepack/encode.ts";
 import { EXTENDED, Flag } from "./messagepack/plaintext.ts";
 
 /** The Rust crate's codec. Outside a bound exchange its bytes have no mark, as the crate's have none. */
@@ -24,7 +24,7 @@ export interface Encoded {
 
 export function encodeValue(value: unknown, codec: Codec | undefined, expiresAt?: number): Encoded {
   if (codec === undefined) {
-    return { bytes: withPlaintext(value, expiresAt, (lent) => lent.slice()), optional: 0 };
+    return { bytes: encodePlaintext(value, expiresAt), optional: 0 };
   }
   const { name } = codec;
   if (name === UNMARKED && expiresAt !== undefined) {

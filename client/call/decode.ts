@@ -41,7 +41,7 @@ export function statusError(request: Outgoing, reply: Incoming): ClientError {
   const { status, isAuthentic: authentic } = reply;
   const body = reply.opened ? reply.opened.value : failureOf(reply);
   // What travelled sealed must not reach a log, as a message would.
-  const detail = reply.refusal ?? (authentic ? undefined : Object(body).detail);
+  const detail = reply.explanation ?? (authentic ? undefined : Object(body).detail);
   return errorOf(request, "status", `${answered(status)}${wordsOf(detail)}`, {
     status,
     body,

@@ -1,35 +1,21 @@
-// The client's half of the channel, which docs/format.md describes.
+// The client's half of the channel: gives veil/channel/ its requests and replies.
 
-import { through } from "../../internal/streams/pull.ts";
-import {
-  Mode,
-  openClock,
-  openReply,
-  REFUSAL_CONTEXT,
-  sealRequest,
-} from "../../veil/channel/exchange.ts";
-import {
-  BrokenFrames,
-  openFrames,
-  openWhole,
-  sealedLength,
-  sealFrames,
-  sealWhole,
-} from "../../veil/channel/frames.ts";
-import { parseHead } from "../../veil/channel/head.ts";
-import type { ExchangeKeys } from "../../veil/channel/keys.ts";
+import { type Bytes, NO_BYTES, randomBytes, utf8 } from "../../internal/bytes.ts";
 import {
   canonicalPath,
   CHANNEL_HEADER,
   PROOF_HEADER,
   REFUSAL_HEADER,
   SEALED_TYPE,
-} from "../../veil/bound.ts";
-import { openRefusal, type Refusal } from "../../veil/channel/proof.ts";
-import { type Bytes, NO_BYTES, utf8 } from "../../internal/bytes.ts";
-import { callerBytes } from "../../veil/caller.ts";
-import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
+} from "../../internal/http/headers.ts";
 import { assertOptions } from "../../internal/options.ts";
+import { through } from "../../internal/streams/pull.ts";
+import { callerBytes } from "../../veil/caller.ts";
+import { ClientExchange, type Credential, Mode } from "../../veil/channel/exchange.ts";
+import { BrokenFrames, sealedLength } from "../../veil/channel/frames.ts";
+import { ChannelKey } from "../../veil/channel/keys.ts";
+import { openFrames, sealFrames } from "../../veil/framed_streams.ts";
+import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import type { Upload } from "../streams/upload.ts";
 import { compressionOf } from "../transport/inflate.ts";
@@ -59,14 +45,8 @@ export interface PublicKeyClient {
   readonly "~session": unknown;
 }
 
-/** A key, and what the server finds it by. */
-export interface Credential {
-  key: Uint8Array;
-  mode: number;
-  caller: Uint8Array;
-  /** Words to add to a refusal. */
-  hint: string;
-}
+/** A credential, with words to add to the message when the server refuses it. */
+export type Sender = Credential & { hint: string };
 
 /** Seals requests under one key, for one caller, and opens their replies. */
 export function channel(
@@ -74,52 +54,54 @@ export function channel(
   options: ChannelOptions | undefined,
 ): Layer {
   assertOptions(options, "caller");
-  const session = Object(given)["~session"];
-  if (session !== undefined) {
-    if (options?.caller === undefined) return session;
+  if (typeof given === "object" && given !== null && "~session" in given) {
+    if (options?.caller === undefined) return given["~session"] as Layer;
     throw new TypeError("Cannot use caller: in a session, the caller is known by its secretKey");
   }
-  const [key] = toKeyring(given as SerializationKey);
-  const caller = options?.caller === undefined ? NO_BYTES : callerBytes(options.caller);
-  const hint = keyHint([key]) || " (check the key and the caller; the server's onRefused says why)";
-  return (request, next) => exchange(request, next, { key, mode: Mode.SharedKey, caller, hint });
+  const [key] = toKeyring(given);
+  const sender: Sender = {
+    key: new ChannelKey(key),
+    mode: Mode.SharedKey,
+    caller: options?.caller === undefined ? NO_BYTES : callerBytes(options.caller),
+    hint: keyHint([key]) || " (check the key and the caller; the server's onRefused says why)",
+  };
+  return (request, next) => sendSealed(request, next, sender);
 }
 
-export function exchange(request: Outgoing, next: Next, credential: Credential): Steps<Incoming> {
-  return inTime(request, (sentAt) => attempt(request, next, credential, sentAt));
+/** The one way of a request through the channel, under a shared key or a session's. */
+export function sendSealed(request: Outgoing, next: Next, sender: Sender): Steps<Incoming> {
+  return inTime(request, (sentAt) => attempt(request, next, sender, sentAt));
 }
 
 function* attempt(
   request: Outgoing,
   next: Next,
-  credential: Credential,
+  sender: Sender,
   sentAt: number,
 ): Steps<Attempt> {
-  const { keys, sealed } = seal(request, credential, sentAt);
+  const { exchange, sealed } = seal(request, sender, sentAt);
   const reply = yield* next(sealed);
   const { status, headers, body } = reply;
-  if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) return { reply: open(request, reply, keys) };
+  if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
+    return { reply: open(request, reply, exchange) };
+  }
   // Browsers hide a redirect behind status 0.
-  const refusal = status < 400
+  const explanation = status < 400
     ? "a sealed request is never redirected"
     : status === 403
-    ? `the sealed request was refused${credential.hint}`
+    ? `the sealed request was refused${sender.hint}`
     : undefined;
-  const proof = status === 403 ? proofIn(reply, keys) : undefined;
-  return { reply: { ...reply, body: within(request, body), refusal }, proof };
-}
-
-function proofIn({ headers }: Incoming, keys: ExchangeKeys): Refusal | undefined {
-  const proof = openRefusal(headers.get(REFUSAL_HEADER), [keys.clock()], REFUSAL_CONTEXT);
-  const now = proof ? undefined : openClock(keys, headers.get(PROOF_HEADER) ?? "");
-  return now === undefined ? proof : { reason: "stale", now };
+  const proof = status === 403
+    ? exchange.openProof(headers.get(REFUSAL_HEADER) ?? "", headers.get(PROOF_HEADER) ?? "")
+    : undefined;
+  return { reply: { ...reply, body: within(request, body), explanation }, proof };
 }
 
 function seal(
   request: Outgoing,
-  { key, mode, caller }: Credential,
+  credential: Credential,
   sentAt: number,
-): { keys: ExchangeKeys; sealed: Outgoing } {
+): { exchange: ClientExchange; sealed: Outgoing } {
   const { method, wants } = request;
   const url = new URL(request.url);
   const body = typeof request.body === "string"
@@ -132,9 +114,10 @@ function seal(
     );
   }
   headers.delete("content-length");
-  const visible = { method, path: canonicalPath(url.pathname), caller, sentAt, mode };
+  const line = { method, path: canonicalPath(url.pathname) };
   const head = { length: body.length, query: url.search.slice(1), headers };
-  const { keys, header } = sealRequest(key, visible, head);
+  const exchange = new ClientExchange(credential, line, head, sentAt, randomBytes);
+  const { header } = exchange;
   if (header.length > MAX_HEADER_LENGTH) {
     const reason = `sealed, the query and the headers take ${header.length} characters, and ` +
       `the limit is ${MAX_HEADER_LENGTH}; send large values in a body`;
@@ -156,27 +139,24 @@ function seal(
   if (body.length !== 0) {
     sealed.headers["content-type"] = SEALED_TYPE;
     sealed.body = body instanceof Uint8Array
-      ? sealWhole(keys.request, body)
-      : sealUpload(keys.request, body);
+      ? exchange.takeWriter().write(body, true)
+      : sealUpload(exchange, body);
   }
-  return { keys, sealed };
+  return { exchange, sealed };
 }
 
-function sealUpload(key: Uint8Array, upload: Upload): Upload {
+function sealUpload(exchange: ClientExchange, upload: Upload): Upload {
   const { length } = upload;
-  let isOpened = false;
   return {
     length: length === undefined ? undefined : sealedLength(length),
     open(): ReadableStream<Bytes> {
-      // A file may have changed, and other bytes under the same nonces would break the cipher.
-      if (isOpened) throw new TypeError("Cannot send the sealed body twice");
-      isOpened = true;
-      return through(upload.open(), (source) => sealFrames(key, source, length));
+      const writer = exchange.takeWriter();
+      return through(upload.open(), (source) => sealFrames(writer, source, length));
     },
   };
 }
 
-function open(request: Outgoing, reply: Incoming, keys: ExchangeKeys): Incoming {
+function open(request: Outgoing, reply: Incoming, exchange: ClientExchange): Incoming {
   const { status, outer, body: sealed } = reply;
   function notAuthentic(clause: string): ClientError {
     discard(reply);
@@ -191,16 +171,15 @@ function open(request: Outgoing, reply: Incoming, keys: ExchangeKeys): Incoming 
     const advice = "is the route behind sealedChannel, and does cors come before that?";
     throw notAuthentic(`is not sealed, so anyone could have written it (${advice})`);
   }
-  const opened = openReply(keys, status, header);
-  const head = opened && parseHead(opened.head, "reply");
-  if (!head) throw notAuthentic("was altered, or was not sealed for this request");
-  const { length, headers } = head;
+  const opened = exchange.openReply(status, header);
+  if (!opened) throw notAuthentic("was altered, or was not sealed for this request");
+  const { head: { length, headers }, reader } = opened;
   if (length) headers.set("content-length", String(length));
 
   let body: Incoming["body"];
   if (request.wants === "bytes") {
     try {
-      body = sealed && within(request, openWhole(opened.key, sealed as Bytes, length));
+      body = sealed && within(request, reader.readWhole(sealed as Bytes));
     } catch (error) {
       fail(error);
     }
@@ -209,7 +188,7 @@ function open(request: Outgoing, reply: Incoming, keys: ExchangeKeys): Incoming 
     body = null;
   } else {
     body = through(sealed as ReadableStream<Bytes> ?? new Blob([]).stream(), (source) => {
-      const next = openFrames(opened.key, source, length);
+      const next = openFrames(reader, source);
       return () => next().catch(fail);
     });
   }

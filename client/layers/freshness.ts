@@ -1,14 +1,16 @@
 // What a client does about an authentic refusal: of a copy of its request, or of its time.
 
-import type { Refusal } from "../../veil/channel/proof.ts";
+import { readClocks } from "../../internal/clock.ts";
+import type { Proof } from "../../veil/channel/proof.ts";
+import { mayResendAfterProof } from "../../veil/channel/resend.ts";
+import { elapsed } from "../../veil/channel/time.ts";
 import { CopyError } from "../error.ts";
-import { stopwatch } from "../transport/server_time.ts";
 import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";
 
 export interface Attempt {
   reply: Incoming;
   /** What the reply proves, if it is the server's own refusal of this attempt. */
-  proof?: Refusal;
+  proof?: Proof;
 }
 
 /** Makes an attempt at the server's time, and one more if that turns out to be another. */
@@ -17,7 +19,7 @@ export function* inTime(
   attempt: (sentAt: number) => Steps<Attempt>,
 ): Steps<Incoming> {
   for (let isFirst = true;; isFirst = false) {
-    const [sentAt, elapsed] = [request.serverTime.now(), stopwatch()];
+    const [left, sentAt] = [readClocks(), request.serverTime.now()];
     const { reply, proof } = yield* attempt(sentAt);
     if (proof === undefined) return reply;
     if (proof.reason === "replayed") {
@@ -26,14 +28,12 @@ export function* inTime(
       throw new CopyError("transport", `${request.failedTo}: ${reason}`);
     }
     request.serverTime.learn(proof.now);
-    // The refusal may be of a late copy whose first use ran, and a copy from the future will be
-    // fresh one day (RFC 9458, section 6.5.2). Neither can be if it was too old as it left.
-    const wasNeverFresh = sentAt + (proof.window ?? Infinity) < proof.now - elapsed();
-    if (!isFirst || !mayRepeat(request, wasNeverFresh)) {
+    const didNotRun = mayResendAfterProof(sentAt, proof, elapsed(left, readClocks()));
+    if (!isFirst || !mayRepeat(request, didNotRun)) {
       const advice = isFirst
         ? ". That is now allowed for, but this call cannot safely be sent again"
         : "";
-      return { ...reply, refusal: describeClock(sentAt, proof.now) + advice };
+      return { ...reply, explanation: describeClock(sentAt, proof.now) + advice };
     }
     discard(reply);
   }

@@ -57,11 +57,11 @@ export interface Incoming {
   /** The value of a body that a layer has read already. */
   opened?: { value: unknown };
   /** What a layer can tell about a failure that is not sealed. */
-  refusal?: string;
+  explanation?: string;
 }
 
 /**
- * Work with no waiting in it, so that `send` and `sendSync` drive the same code. It yields a request
+ * A generator that yields its I/O, so that `send` and `sendSync` share code. It yields a request
  * for the wire, a number of ms to pause, a promise, or another call's work to wait for. A failure is thrown into it.
  */
 export type Steps<T> = Generator<

@@ -1,9 +1,10 @@
 // Opens the reply to a request that had a sealed body or query.
 
-import { PROOF_HEADER, REFUSAL_HEADER, replyData, SEALED_TYPE } from "../../veil/bound.ts";
-import { openRefusal, type Refusal } from "../../veil/channel/proof.ts";
-import { openBlob } from "../../veil/blob.ts";
 import { type Bytes, fromBase64Url, NO_BYTES } from "../../internal/bytes.ts";
+import { PROOF_HEADER, REFUSAL_HEADER, SEALED_TYPE } from "../../internal/http/headers.ts";
+import { openBlob } from "../../veil/blob.ts";
+import { replyData } from "../../veil/bound.ts";
+import { openProof, type Proof } from "../../veil/channel/proof.ts";
 import type { Codec } from "../../veil/codec.ts";
 import { SerializationError } from "../../veil/error.ts";
 import { keyHint, type Keyring } from "../../veil/key.ts";
@@ -26,10 +27,10 @@ export interface Sealing {
 export function proofIn(
   { status, headers }: Incoming,
   { keys, binding }: Sealing,
-): Refusal | undefined {
+): Proof | undefined {
   if (status !== 403 || binding === undefined) return undefined;
-  const proof = openRefusal(
-    headers.get(REFUSAL_HEADER),
+  const proof = openProof(
+    headers.get(REFUSAL_HEADER) ?? "",
     keys,
     replyData("refusal", binding.id, status),
   );
@@ -104,7 +105,7 @@ export function openSealedReply(
   return {
     ...reply,
     opened: errors === undefined ? undefined : { value: { ...problem, errors } },
-    refusal: reply.refusal ??
+    explanation: reply.explanation ??
       explain(reply, sealing),
   };
 }

@@ -1,20 +1,18 @@
 // `.encryption` and `.encryptedQuery`: the client's half of the bound exchange in docs/format.md.
 
+import { NO_BYTES, toBase64Url, utf8 } from "../../internal/bytes.ts";
+import { BOUND_HEADER, canonicalPath, SEALED_TYPE } from "../../internal/http/headers.ts";
+import { assertOptions } from "../../internal/options.ts";
+import { sealBlob } from "../../veil/blob.ts";
 import {
-  BOUND_HEADER,
-  canonicalPath,
   formatMarker,
   QUERY_PARAMETER,
   requestBodyData,
   requestIdOf,
   requestQueryData,
-  SEALED_TYPE,
 } from "../../veil/bound.ts";
-import { sealBlob } from "../../veil/blob.ts";
-import { NO_BYTES, toBase64Url, utf8 } from "../../internal/bytes.ts";
 import { checkCodec } from "../../veil/codec.ts";
 import { type SerializationKey, toKeyring } from "../../veil/key.ts";
-import { assertOptions } from "../../internal/options.ts";
 import { encodeValue, isUnmarked, plaintextOf } from "../../veil/values.ts";
 import type { Call, CodecOptions, SealedPart } from "../call/call.ts";
 import { encoded } from "../call/encode.ts";

@@ -1,7 +1,24 @@
 // The channel's layer with a handshake before it.
 
+import { fromBase64Url, NO_BYTES } from "../../internal/bytes.ts";
+import { type Instant, readClocks } from "../../internal/clock.ts";
+import {
+  CHANNEL_HEADER,
+  SESSION_HEADER,
+  UNKNOWN_KEY,
+  UNKNOWN_SESSION,
+} from "../../internal/http/headers.ts";
+import { after } from "../../internal/limits.ts";
+import { assertOptions } from "../../internal/options.ts";
+import { forSessions, parseKey } from "../../veil/age/keys.ts";
+import { cipherSuite, identityOf } from "../../veil/age/suite.ts";
+import { formatHello, Mode } from "../../veil/channel/exchange.ts";
+import { greet, type Identity, type Terms } from "../../veil/channel/handshake.ts";
+import { ChannelKey } from "../../veil/channel/keys.ts";
+import { isSessionUsable, mayResendInNewSession } from "../../veil/channel/resend.ts";
+import { elapsed } from "../../veil/channel/time.ts";
 import { ClientError, errorOf, UnsentError } from "../error.ts";
-import { type Credential, exchange, type PublicKeyClient } from "./channel.ts";
+import { type PublicKeyClient, type Sender, sendSealed } from "./channel.ts";
 import {
   awaited,
   discard,
@@ -14,13 +31,6 @@ import {
   type Steps,
 } from "./layer.ts";
 import { isBreak } from "./retry.ts";
-import { stopwatch } from "../transport/server_time.ts";
-import { formatHello, Mode } from "../../veil/channel/exchange.ts";
-import { CHANNEL_HEADER, SESSION_HEADER, SessionHint } from "../../veil/bound.ts";
-import { fromBase64Url, NO_BYTES } from "../../internal/bytes.ts";
-import { assertOptions } from "../../internal/options.ts";
-import { greet, type Identity, identityOf, type Terms } from "../../veil/channel/handshake.ts";
-import { forSessions, parseKey } from "../../veil/age/keys.ts";
 
 /** Options of {@linkcode publicKeyClient}. */
 export interface PublicKeyClientOptions {
@@ -29,16 +39,18 @@ export interface PublicKeyClientOptions {
 }
 
 interface Session extends Terms {
-  credential: Credential;
-  /** The ms since its hello left, and since its welcome came. */
-  age(): number;
-  sinceWelcome(): number;
+  sender: Sender;
+  /** When its hello left, and when its welcome came. */
+  greeted: Instant;
+  welcomed: Instant;
 }
 
-/** A session, the reply that refused one, or neither if the connection failed. */
-type Outcome = Session | Incoming | undefined;
-
 const MAX_HANDSHAKES = 3;
+/** In ms: after this, one of the calls that wait for a handshake makes its own. It doubles each time. */
+const PATIENCE = 1000;
+const MAX_PATIENCE = 16_000;
+/** A call that has seen so many handshakes of others fail waits for no more. */
+const MAX_FAILURES = 2;
 const LOST =
   "the server does not know this session. It has restarted, or its processes share no store of sessions";
 
@@ -53,76 +65,39 @@ export function publicKeyClient(
     ? forSessions(parseKey(options.secretKey, "secret"))
     : undefined;
   let identity: Identity | undefined;
-  /** By origin. */
-  const sessions = new Map<string, Session>();
-  const handshakes = new Map<string, Promise<Outcome>>();
+  const servers = new Map<string, SharedSession>();
 
   async function start(): ReturnType<typeof greet> {
-    return await greet(serverKey, identity ??= ownKey && await identityOf(ownKey));
-  }
-
-  /** Calls that start together share one handshake. */
-  function* sessionFor(origin: string, request: Outgoing, next: Next): Steps<Session | Incoming> {
-    while (true) {
-      const session = sessions.get(origin);
-      if (session && session.age() < session.life * 0.8) return session;
-      const shared = handshakes.get(origin);
-      if (shared === undefined) break;
-      const outcome = (yield { shared }) as Outcome;
-      if (outcome) return outcome;
-    }
-    let outcome: Outcome;
-    let share!: (outcome: Outcome) => void;
-    handshakes.set(origin, new Promise((resolve) => share = resolve));
-    try {
-      outcome = yield* shakeHands(request, next, yield* awaited(start()));
-      if ("credential" in outcome) sessions.set(origin, outcome);
-      return outcome;
-    } catch (error) {
-      throw isBreak(error)
-        ? new UnsentError(error.kind, error.message, { cause: error.cause })
-        : error;
-    } finally {
-      handshakes.delete(origin);
-      share(outcome);
-    }
+    identity ??= ownKey && await identityOf(ownKey);
+    return await greet(await cipherSuite(), serverKey, identity);
   }
 
   const layer: Layer = function* (request, next) {
     const origin = request.url.slice(0, request.url.indexOf("/", 8));
-    let session = yield* sessionFor(origin, request, next);
-    for (let count = 1; "credential" in session; count++) {
-      if (!request.serverTime.isKnown) {
-        request.serverTime.learn(session.now + session.sinceWelcome());
-      }
-      const [used, elapsed] = [session, stopwatch()];
-      const reply = yield* exchange(request, next, used.credential);
-      if (reply.isAuthentic || reply.headers.get(SESSION_HEADER) !== SessionHint.UnknownSession) {
-        return reply;
-      }
+    const shared = servers.get(origin) ?? new SharedSession(start);
+    servers.set(origin, shared);
+    let session = yield* shared.get(request, next);
+    for (let count = 1; "sender" in session; count++) {
+      if (!request.serverTime.isKnown) request.serverTime.learn(session.now, session.welcomed);
+      const [used, left] = [session, readClocks()];
+      const reply = yield* sendSealed(request, next, used.sender);
+      if (reply.isAuthentic || reply.headers.get(SESSION_HEADER) !== UNKNOWN_SESSION) return reply;
 
-      if (sessions.get(origin) === used) sessions.delete(origin);
-      if (count === MAX_HANDSHAKES) return { ...reply, refusal: LOST };
+      shared.drop(used);
+      if (count === MAX_HANDSHAKES) return { ...reply, explanation: LOST };
       discard(reply);
       try {
-        session = yield* sessionFor(origin, request, next);
+        session = yield* shared.get(request, next);
       } catch (error) {
         // This request has left, whatever became of the handshake.
         throw error instanceof UnsentError
           ? new ClientError(error.kind, error.message, { cause: error.cause })
           : error;
       }
-      if (!("credential" in session)) return { ...session, isUnsent: false };
-      // Anyone can forge that refusal. Only the welcome can show that the request did not run.
-      const earliest = session.now - elapsed();
-      const didNotRun = (used.now < session.since && session.since < earliest) ||
-        used.now + used.life < earliest;
-      if (!mayRepeat(request, didNotRun)) {
-        return {
-          ...reply,
-          body: NO_BYTES,
-          refusal: `${LOST}. This call cannot safely be sent again`,
-        };
+      if (!("sender" in session)) return { ...session, isUnsent: false };
+      if (!mayRepeat(request, mayResendInNewSession(used, session, elapsed(left, readClocks())))) {
+        const explanation = `${LOST}. This call cannot safely be sent again`;
+        return { ...reply, body: NO_BYTES, explanation };
       }
     }
     return session;
@@ -131,13 +106,76 @@ export function publicKeyClient(
   return { "~session": layer };
 }
 
+/** The session with one server, which all calls to it share. */
+class SharedSession {
+  readonly #start: () => ReturnType<typeof greet>;
+  #session: Session | undefined;
+  /** How many handshakes are under way. */
+  #count = 0;
+  /** The latest handshake, while others wait for it. It gives `true` if it has failed. */
+  #awaited: { promise: Promise<boolean>; resolve(hasFailed: boolean): void } | undefined;
+
+  constructor(start: () => ReturnType<typeof greet>) {
+    this.#start = start;
+  }
+
+  drop(session: Session): void {
+    if (this.#session === session) this.#session = undefined;
+  }
+
+  /**
+   * Gives a session, or the reply that refused this call's own hello. Calls that start together share
+   * one handshake, but only its success: its path, its timeout and its `fetch` are another call's.
+   */
+  *get(request: Outgoing, next: Next): Steps<Session | Incoming> {
+    for (let failures = 0; failures < MAX_FAILURES;) {
+      const session = this.#session;
+      if (session && isSessionUsable(session.greeted, readClocks(), session.life)) return session;
+      if (this.#awaited === undefined) break;
+      if (yield { shared: this.#awaited.promise }) failures++;
+    }
+    let resolve!: (hasFailed: boolean) => void;
+    const own = this.#awaited = {
+      promise: new Promise<boolean>((give) => resolve = give),
+      resolve,
+    };
+    const release = (hasFailed: boolean): void => {
+      if (this.#awaited === own) this.#awaited = undefined;
+      own.resolve(hasFailed);
+    };
+    let cancelTimer: (() => void) | undefined;
+    const patience = Math.min(PATIENCE * 2 ** this.#count++, MAX_PATIENCE);
+    try {
+      const greeting = yield* awaited(this.#start());
+      cancelTimer = after(patience, () => release(false));
+      const outcome = yield* shakeHands(request, next, greeting);
+      if ("sender" in outcome) {
+        this.#session = outcome;
+        // Those who wait for a later handshake can have this session.
+        this.#awaited?.resolve(false);
+        this.#awaited = undefined;
+        release(false);
+      }
+      return outcome;
+    } catch (error) {
+      throw isBreak(error)
+        ? new UnsentError(error.kind, error.message, { cause: error.cause })
+        : error;
+    } finally {
+      this.#count--;
+      cancelTimer?.();
+      release(true);
+    }
+  }
+}
+
 /** The hello goes to the request's own method and path, where the middleware is sure to stand. */
 function* shakeHands(
   request: Outgoing,
   next: Next,
   { hello, finish }: Awaited<ReturnType<typeof greet>>,
 ): Steps<Session | Incoming> {
-  const age = stopwatch();
+  const greeted = readClocks();
   const reply = yield* next({
     ...request,
     url: request.url.replace(/[?#].*/s, ""),
@@ -147,12 +185,12 @@ function* shakeHands(
     cache: "no-store",
     wants: "bytes",
   });
-  const sinceWelcome = stopwatch();
+  const welcomed = readClocks();
   const { status, headers } = reply;
   if (!(reply.body instanceof Uint8Array)) discard(reply);
   const header = headers.get(SESSION_HEADER) ?? "";
   if (!isSuccess(reply)) {
-    const refusal = header === SessionHint.UnknownKey
+    const explanation = header === UNKNOWN_KEY
       ? "the server does not have this public key, which may have been retired"
       : status === 403
       ? "the handshake was refused (does the server use publicKeyServer?)"
@@ -161,7 +199,7 @@ function* shakeHands(
       status,
       headers,
       body: reply.body instanceof Uint8Array ? reply.body : NO_BYTES,
-      refusal,
+      explanation,
       isUnsent: true,
     };
   }
@@ -171,12 +209,8 @@ function* shakeHands(
       "the reply to the handshake is not from the holder of this public key (is the route behind sealedChannel?)";
     throw errorOf(request, "serialization", reason, { status });
   }
-  request.serverTime.learn(terms.now + sinceWelcome());
+  request.serverTime.learn(terms.now, welcomed);
   const hint = " (the server does not let this caller in; its onRefused says why)";
-  return {
-    ...terms,
-    age,
-    sinceWelcome,
-    credential: { key: terms.key, mode: Mode.Session, caller: terms.ticket, hint },
-  };
+  const sender = { key: new ChannelKey(terms.key), mode: Mode.Session, caller: terms.ticket, hint };
+  return { ...terms, greeted, welcomed, sender };
 }

@@ -1,12 +1,12 @@
 // Follows a feed of server-sent events, and comes back after a cut.
 
-import { readingOf } from "../../internal/streams/pull.ts";
-import { Closing, FEED_TYPE, parseOpening } from "../../internal/http/feed.ts";
-import { fromLatin1 } from "../../veil/channel/latin1.ts";
-import type { Schema } from "../../internal/schema/standard.ts";
 import type { Bytes } from "../../internal/bytes.ts";
+import { Closing, FEED_TYPE, parseOpening } from "../../internal/http/feed.ts";
 import { parseDeclared } from "../../internal/json/declared.ts";
 import { parseJson } from "../../internal/json/parse.ts";
+import type { Schema } from "../../internal/schema/standard.ts";
+import { readingOf } from "../../internal/streams/pull.ts";
+import { fromLatin1 } from "../../internal/text.ts";
 import { type Call, failedTo } from "../call/call.ts";
 import { typeOf, wordsOf } from "../call/decode.ts";
 import { Pipeline } from "../call/pipeline.ts";

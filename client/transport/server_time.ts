@@ -1,27 +1,23 @@
+import { type Instant, readClocks } from "../../internal/clock.ts";
+import { isTimeKnown } from "../../veil/channel/resend.ts";
+
 /** One server's time, as well as it is known. It is used for nothing but dating requests. */
 export class ServerTime {
-  /** From the steady clock. If that lags, as after a sleep, the error is of the kind that is safe. */
-  #offset: number | undefined;
+  /** A time that the server has proven, and when that came. */
+  #proven: { time: number; at: Instant } | undefined;
 
   get isKnown(): boolean {
-    return this.#offset !== undefined;
+    return this.#proven !== undefined && isTimeKnown(this.#proven.at, readClocks());
   }
 
+  /** A proven time goes on by the steady clock. If that lags, a request is stale, which is safe. */
   now(): number {
-    return Math.max(
-      0,
-      Math.floor(this.#offset === undefined ? Date.now() : performance.now() + this.#offset),
-    );
+    const proven = this.#proven;
+    const now = proven ? proven.time + performance.now() - proven.at.steady : Date.now();
+    return Math.max(0, Math.floor(now));
   }
 
-  /** Takes a time that the server has proven. */
-  learn(now: number): void {
-    this.#offset = now - performance.now();
+  learn(time: number, at: Instant = readClocks()): void {
+    this.#proven = { time, at };
   }
-}
-
-/** Gives the ms since now, and never too few: one clock stops in a sleep, and the other may be set back. */
-export function stopwatch(): () => number {
-  const [steady, wall] = [performance.now(), Date.now()];
-  return () => Math.max(performance.now() - steady, Date.now() - wall);
 }

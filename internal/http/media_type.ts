@@ -1,7 +1,5 @@
 // Reads Content-Type, and the text that it describes.
 
-const lenientUtf8 = new TextDecoder();
-
 export function isJsonType(contentType: string | null): boolean {
   return contentType === "application/json" ||
     /^\s*application\/(?:[^\s;]+\+)?json\s*(?:;|$)/i.test(contentType ?? "");
@@ -23,11 +21,6 @@ export function isTextType(contentType: string | null): boolean {
  */
 export function decodeText(bytes: Uint8Array, contentType: string | null): string {
   const encoding = encodingOf(bytes, contentType ?? "");
-  if (encoding === "utf-8") {
-    // Several times faster than a strict decoder, and it leaves a sign if it replaced anything.
-    const text = lenientUtf8.decode(bytes);
-    if (!text.includes("\uFFFD")) return text;
-  }
   let decoder: TextDecoder;
   try {
     decoder = new TextDecoder(encoding, { fatal: true });

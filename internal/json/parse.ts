@@ -91,14 +91,7 @@ function isDigit(code: number): boolean {
 
 /** The offset of the closing quote, or the end of the text. */
 export function endOfString(text: string, from: number): number {
-  // A short string is passed faster by hand, and a long one by the engine.
-  let at = from;
-  for (const stop = Math.min(from + 24, text.length); at < stop; at++) {
-    const code = text.charCodeAt(at);
-    if (code === QUOTE) return at;
-    if (code === BACKSLASH) at++;
-  }
-  for (; (at = text.indexOf('"', at)) !== -1; at++) {
+  for (let at = from; (at = text.indexOf('"', at)) !== -1; at++) {
     let before = at - 1;
     while (text.charCodeAt(before) === BACKSLASH) before--;
     if ((at - before) % 2 === 1) return at;

@@ -21,7 +21,7 @@ export async function sendOnce(
   if ((method !== "POST" && method !== "PATCH") || typeof Deno === "undefined") {
     return await send(url, init);
   }
-  if (body?.length || !canIsolate || Object(init).client) {
+  if (body?.length || !canIsolate || "client" in init && init.client) {
     return await send(url, { ...init, body: toBlob(body ?? "") });
   }
   // Some servers insist on a length, and a connection of its own keeps that.

@@ -14,7 +14,7 @@ export function isHost(text: string): boolean {
   return /^(?:[\w.~%-]+|\[[\w:.%]+\])(?::\d*)?$/.test(text);
 }
 
-/** Looks a name up only when asked, since listing a request's headers is slow. */
+/** The sealed headers, and those from outside that are allowed beside them. */
 export class OpenedHeaders implements HeaderSource {
   readonly #sealed: Map<string, string>;
   readonly #outer: HeaderSource;

@@ -1,16 +1,18 @@
 // The request that the channel hands on. No byte of its body is given before its frame is authentic.
 
-import { type Pull, pulled, readAll } from "../../internal/streams/pull.ts";
-import { BrokenFrames, openFrames, openWhole, sealedLength } from "../../veil/channel/frames.ts";
-import type { Head } from "../../veil/channel/head.ts";
 import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
+import { type Pull, pulled, readAll } from "../../internal/streams/pull.ts";
+import { MAX_ANSWER_AGE } from "../../veil/channel/admission.ts";
+import { BrokenFrames, FrameReader, sealedLength } from "../../veil/channel/frames.ts";
+import type { Head } from "../../veil/channel/head.ts";
+import { openFrames } from "../../veil/framed_streams.ts";
 import type { HttpError } from "../http_error.ts";
 import { BodyReader, isSmall } from "../request/body.ts";
 import type { LimitedRequest } from "../request/limited_request.ts";
 import { declaredLength, type HeaderSource, mayHaveBody, type Source } from "../request/source.ts";
 import { usableUrl } from "../request/target.ts";
-import type { Refusals } from "./refusals.ts";
 import { OpenedHeaders } from "./headers.ts";
+import type { Refusals } from "./refusals.ts";
 import type { RevocationCheck } from "./revocation_check.ts";
 
 export class OpenedRequest implements Source {
@@ -21,9 +23,9 @@ export class OpenedRequest implements Source {
   refusal: HttpError | undefined;
   readonly #outer: LimitedRequest;
   readonly #head: Head;
-  readonly #key: Uint8Array;
+  readonly #frames: FrameReader;
   readonly #refusals: Refusals;
-  readonly #standing: RevocationCheck | undefined;
+  readonly #revocation: RevocationCheck | undefined;
   #first: Bytes | undefined;
   /** Absent if the first piece is the whole body. */
   #rest: { next: Pull; reader: BodyReader } | undefined;
@@ -31,19 +33,18 @@ export class OpenedRequest implements Source {
 
   constructor(
     outer: LimitedRequest,
-    head: Head,
-    key: Uint8Array,
+    { head, reader }: { head: Head; reader: FrameReader },
     refusals: Refusals,
-    standing: RevocationCheck | undefined,
+    revocation: RevocationCheck | undefined,
   ) {
     const { method, headers } = outer.source;
     this.method = method;
     this.headers = new OpenedHeaders(head, headers, mayHaveBody(method));
     this.#outer = outer;
     this.#head = head;
-    this.#key = key;
+    this.#frames = reader;
     this.#refusals = refusals;
-    this.#standing = standing;
+    this.#revocation = revocation;
   }
 
   get url(): string {
@@ -60,28 +61,25 @@ export class OpenedRequest implements Source {
   }
 
   /** Reads the first frame, so that a small request is wholly authentic before anything acts on it. */
-  start(): Promise<unknown> | undefined {
+  async start(): Promise<void> {
     const { length } = this.#head;
     if (length === 0) return;
     const outer = this.#outer;
     const size = length === undefined ? Infinity : sealedLength(length);
-    if (isSmall(size) && declaredLength(outer.source) === size) {
-      return outer.read().then((sealed) => {
-        try {
-          this.#first = openWhole(this.#key, sealed, length);
-        } catch (error) {
-          this.#fail(error);
-        }
-      });
+    try {
+      if (isSmall(size) && declaredLength(outer.source) === size) {
+        this.#first = this.#frames.readWhole(await outer.read());
+      } else {
+        const reader = new BodyReader(outer.source, outer);
+        const frames = openFrames(this.#frames, () => reader.borrow());
+        const next = this.#revocation?.guard(frames, (refusal) => this.#refuse(refusal)) ?? frames;
+        this.#rest = { next, reader };
+        this.#first = await next();
+      }
+      await this.#checkCaller();
+    } catch (error) {
+      this.#fail(error);
     }
-    const reader = new BodyReader(outer.source, outer);
-    const opened = openFrames(this.#key, () => reader.borrow(), length);
-    const frames = this.#standing?.guard(opened, (refusal) => {
-      throw this.refusal = refusal;
-    }) ?? opened;
-    const next: Pull = () => frames().catch((error) => this.#fail(error));
-    this.#rest = { next, reader };
-    return next().then((piece) => this.#first = piece);
   }
 
   bytes(): Promise<Bytes> {
@@ -95,18 +93,34 @@ export class OpenedRequest implements Source {
     this.#rest?.reader.stop();
   }
 
-  #next(): Promise<Bytes | undefined> {
+  async #next(): Promise<Bytes | undefined> {
     const first = this.#first;
     this.#first = undefined;
     this.bodyUsed = true;
-    return first !== undefined || !this.#rest ? Promise.resolve(first) : this.#rest.next();
+    if (first !== undefined || this.#rest === undefined) return first;
+    try {
+      const piece = await this.#rest.next();
+      if (this.#frames.hasEnded) await this.#checkCaller();
+      return piece;
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** A handler starts once the first frame or the whole body has come. The caller can delay both. */
+  #checkCaller(): Promise<void> | undefined {
+    return this.#revocation?.check(MAX_ANSWER_AGE)?.then((refusal) =>
+      refusal && this.#refuse(refusal)
+    );
+  }
+
+  #refuse(refusal: HttpError): never {
+    throw this.refusal = refusal;
   }
 
   #fail(error: unknown): never {
     this.stop();
     if (!(error instanceof BrokenFrames)) throw error;
-    throw this.refusal ??= this.#refusals.refusal("cipher", {
-      hint: ` (its body ${error.message})`,
-    });
+    this.#refuse(this.refusal ?? this.#refusals.refusal("cipher", ` (its body ${error.message})`));
   }
 }

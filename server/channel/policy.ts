@@ -35,6 +35,8 @@ export interface RefusedCaller {
 export interface SealedPolicy {
   publicPrefix: string;
   replay: Required<ReplayOptions> | undefined;
+  /** Counts the server's requests, less those of handshakes. Handshakes rest while this grows. */
+  load: { requests: number };
   onRefused(
     reason: RefusalReason,
     context: Context,

@@ -1,13 +1,13 @@
-// Turns away sealed requests: every refusal, and the check for a replay.
+// Turns sealed requests away, and asks the replay store. The rules are in veil/channel/admission.ts.
 
+import { PROOF_HEADER, REFUSAL_HEADER } from "../../internal/http/headers.ts";
 import { withinStoreTimeout } from "../../internal/limits.ts";
-import type { MaybePromise } from "../../internal/maybe_async.ts";
-import { PROOF_HEADER, REFUSAL_HEADER } from "../../veil/bound.ts";
-import type { Refusal } from "../../veil/channel/proof.ts";
+import { claimLife, judgeAfterClaim, judgeBeforeClaim } from "../../veil/channel/admission.ts";
+import type { Proof } from "../../veil/channel/proof.ts";
 import type { Context } from "../context.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
-import type { RefusalReason, RefusedCaller, SealedPolicy } from "./policy.ts";
 import type { ReplayOptions } from "../stores/replay.ts";
+import type { RefusalReason, RefusedCaller, SealedPolicy } from "./policy.ts";
 
 const EXPLANATIONS: Record<RefusalReason, string> = {
   missing: "The request has no sealed part where one is needed",
@@ -21,14 +21,14 @@ const EXPLANATIONS: Record<RefusalReason, string> = {
 };
 
 /** What makes an authentic request unique. */
-export interface Ticket {
+export interface ReplayClaim {
   id: string;
   sentAt: number;
-  /** Tokens that only its sender can read: of why it is refused, and of the server's time. */
-  proveRefusal(refusal: Required<Refusal>): string;
-  proveTime(now: number): string;
+  /** Two tokens that only the request's sender can read: the proof, and the server's time alone. */
+  sealProof(proof: Required<Proof>): [string, string];
 }
 
+/** The ways to turn one request away. */
 export class Refusals {
   /** Who sent the request, as far as that is known yet. */
   caller: RefusedCaller | undefined;
@@ -45,54 +45,37 @@ export class Refusals {
   }
 
   /** Tells the operator why, and gives the one 403 that callers see. */
-  refusal(reason: RefusalReason, extra: { hint?: string; headers?: HeadersInit } = {}): HttpError {
-    const { hint = "", headers } = extra;
+  refusal(reason: RefusalReason, hint = "", headers?: HeadersInit): HttpError {
     this.report(reason, EXPLANATIONS[reason] + hint);
     return new HttpError(403, "The sealed request was refused", { headers });
   }
 
-  /** Tells the operator what failed, and gives a 503. */
+  /** Tells the operator why a store or a lookup failed, and gives the 503 that the caller sees. */
   outage(error: unknown, message: string): HttpError {
     this.#policy.onError(error, this.#context);
     return new HttpError(503, message, { headers: RETRY_SOON });
   }
 
   /** Throws unless the request is fresh, and is seen for the first time. */
-  admit(ticket: Ticket, { window, store }: Required<ReplayOptions>): MaybePromise<void> {
-    this.#checkTime(ticket, window);
-    const conclude = (isNew: boolean): void => {
-      if (isNew !== true) {
-        const proof = ticket.proveRefusal({ reason: "replayed", now: Date.now(), window });
-        throw this.refusal("replayed", { headers: { [REFUSAL_HEADER]: proof } });
+  async admit(claim: ReplayClaim, { window, store }: Required<ReplayOptions>): Promise<void> {
+    const { id, sentAt } = claim;
+    let proof = judgeBeforeClaim(sentAt, Date.now(), window);
+    if (proof === undefined) {
+      try {
+        const isNew = await withinStoreTimeout(
+          store.claim(id, claimLife(window)),
+          "check for a replay",
+        );
+        proof = judgeAfterClaim(sentAt, isNew === true, Date.now(), window);
+      } catch (error) {
+        throw this.outage(error, "The request cannot be checked for replay");
       }
-      // While the store was asked, the record of a first use may have run out.
-      this.#checkTime(ticket, window);
-    };
-    let claim: MaybePromise<boolean>;
-    try {
-      // A request may be a window early, and then stays fresh until it is a window late.
-      claim = store.claim(ticket.id, 2 * window + 1);
-    } catch (error) {
-      this.#storeFailed(error);
     }
-    if (typeof claim === "boolean") return conclude(claim);
-    return withinStoreTimeout(claim, "check for a replay").then(
-      conclude,
-      (error) => this.#storeFailed(error),
-    );
-  }
-
-  #checkTime(ticket: Ticket, window: number): void {
-    const now = Date.now();
-    if (Math.abs(now - ticket.sentAt) <= window) return;
-    const proof = ticket.proveRefusal({ reason: "stale", now, window });
-    // Earlier clients read only the second.
-    throw this.refusal("stale", {
-      headers: { [REFUSAL_HEADER]: proof, [PROOF_HEADER]: ticket.proveTime(now) },
-    });
-  }
-
-  #storeFailed(error: unknown): never {
-    throw this.outage(error, "The request cannot be checked for replay");
+    if (proof === undefined) return;
+    const [proofToken, timeToken] = claim.sealProof(proof);
+    const headers: Record<string, string> = { [REFUSAL_HEADER]: proofToken };
+    // Some clients read only this token, and take it to mean that their clock is wrong.
+    if (proof.reason === "stale") headers[PROOF_HEADER] = timeToken;
+    throw this.refusal(proof.reason, "", headers);
   }
 }

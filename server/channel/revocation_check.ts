@@ -2,15 +2,13 @@
 
 import { Alarm } from "../../internal/alarm.ts";
 import type { Pull } from "../../internal/streams/pull.ts";
+import { RECHECK_INTERVAL } from "../../veil/channel/admission.ts";
 import type { HttpError } from "../http_error.ts";
-
-/** In ms. With the time that a lookup may take, this is within the ten seconds that are promised. */
-const INTERVAL = 5000;
-export const LOOKUP_TIMEOUT = 4000;
 
 export class RevocationCheck {
   readonly #confirm: () => Promise<void>;
   #checkedAt = performance.now();
+  /** Present while the lookup is asked, and for good once it has refused. */
   #verdict: Promise<HttpError | undefined> | undefined;
 
   /** `confirm` throws the refusal if the caller may no longer go on. */
@@ -18,17 +16,9 @@ export class RevocationCheck {
     this.#confirm = confirm;
   }
 
-  /** The ms until the next check is due. */
-  get timeLeft(): number {
-    return Math.max(0, Math.ceil(this.#checkedAt + INTERVAL - performance.now()));
-  }
-
-  get isDue(): boolean {
-    return this.timeLeft === 0;
-  }
-
-  /** Gives the refusal, if there is one. It then stays due, so each direction meets the same one. */
-  check(): Promise<HttpError | undefined> {
+  /** Gives the refusal, if there is one. The lookup is asked again once its answer is `maxAge` ms old. */
+  check(maxAge = RECHECK_INTERVAL): Promise<HttpError | undefined> | undefined {
+    if (performance.now() - this.#checkedAt < maxAge) return this.#verdict;
     return this.#verdict ??= this.#confirm().then(() => {
       this.#checkedAt = performance.now();
       return this.#verdict = undefined;
@@ -38,22 +28,27 @@ export class RevocationCheck {
   /** The same chunks. Once the caller is refused, also during a wait, `end` takes over. */
   guard(source: Pull, end: (refusal: HttpError) => undefined): Pull {
     const alarm = new Alarm();
-    return async () => {
-      const reading = source();
-      while (true) {
-        const hasCome = await new Promise<boolean>((resolve) => {
-          alarm.set(this.timeLeft, () => resolve(false));
-          const settled = (): void => resolve(true);
-          reading.then(settled, settled);
-        });
-        alarm.rest();
-        const refusal = this.isDue ? await this.check() : undefined;
-        if (refusal !== undefined) return end(refusal);
-        if (!hasCome) continue;
-        const chunk = await reading;
-        if (chunk === undefined) alarm.clear();
-        return chunk;
-      }
-    };
+    return () =>
+      new Promise((resolve, reject) => {
+        let isWaiting = true;
+        const unlessRevoked = (goOn: () => void): unknown =>
+          this.check()?.then((refusal) => refusal ? resolve(end(refusal)) : goOn()).catch(reject) ??
+            goOn();
+        const wait = (): void => {
+          const timeLeft = Math.max(1, this.#checkedAt + RECHECK_INTERVAL - performance.now());
+          if (isWaiting) alarm.set(timeLeft, () => unlessRevoked(wait));
+        };
+        const arrive = (isLast: boolean, settle: () => void): void => {
+          isWaiting = false;
+          if (isLast) alarm.clear();
+          else alarm.rest();
+          unlessRevoked(settle);
+        };
+        source().then(
+          (chunk) => arrive(chunk === undefined, () => resolve(chunk)),
+          (error) => arrive(true, () => reject(error)),
+        );
+        wait();
+      });
   }
 }

@@ -1,28 +1,26 @@
 // Seals whatever was answered behind the channel.
 
+import { type Bytes, NO_BYTES, randomBytes } from "../../internal/bytes.ts";
+import { FEED_TYPE } from "../../internal/http/feed.ts";
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/http/headers.ts";
+import { freeingReply } from "../../internal/runtime/spent_chunks.ts";
 import { formatOf, hasZlibHeader, inflate } from "../../internal/streams/inflate.ts";
 import {
   gather,
   type Pull,
+  type Reading,
+  readingOf,
   startingWith,
   statedLength,
   through,
 } from "../../internal/streams/pull.ts";
-import { sealReply } from "../../veil/channel/exchange.ts";
-import { sealedLength, sealFrames, sealWhole } from "../../veil/channel/frames.ts";
-import type { ExchangeKeys } from "../../veil/channel/keys.ts";
-import { CHANNEL_HEADER, lend, SEALED_TYPE } from "../../veil/bound.ts";
-import { FEED_TYPE } from "../../internal/http/feed.ts";
-import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
+import { ServerExchange } from "../../veil/channel/exchange.ts";
+import { sealedLength } from "../../veil/channel/frames.ts";
+import { sealFrames } from "../../veil/framed_streams.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";
-import { freeingReply } from "../../internal/runtime/spent_chunks.ts";
-import { Feed, FeedReply } from "../replies/feed.ts";
-import { sealFeed } from "./seal_feed.ts";
-import { isWhole, markWhole, textOf } from "../replies/whole.ts";
+import { FeedReply } from "../replies/feed.ts";
+import { bodyOf, isWhole, markWhole } from "../replies/whole.ts";
 import type { RevocationCheck } from "./revocation_check.ts";
-
-/** A Response copies the bytes that it is given, so a small body needs no buffer of its own. */
-const scratch = new Uint8Array(4096);
 
 /** These headers no longer hold once a body is inflated. */
 const OF_COMPRESSED_BYTES = [
@@ -38,9 +36,9 @@ const OF_COMPRESSED_BYTES = [
 
 export async function sealResponse(
   response: Response,
-  keys: ExchangeKeys,
+  exchange: ServerExchange,
   isHead: boolean,
-  standing?: RevocationCheck,
+  revocation?: RevocationCheck,
 ): Promise<Response> {
   const outer: [string, string][] = [];
   const headers = new Map<string, string>();
@@ -49,17 +47,17 @@ export async function sealResponse(
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
     else if (name !== "transfer-encoding") headers.set(name, value);
   });
-  let body: Bytes | ReadableStream<Bytes> | Feed = NO_BYTES;
+  let body: Bytes | Reading = NO_BYTES;
   let length: number | undefined = 0;
   if (isHead) {
     const dropped = await dropBody(response);
     if (dropped !== undefined) headers.set("content-length", String(dropped));
   } else {
-    const text = textOf(response);
     if (response instanceof FeedReply && !headers.has("content-encoding")) body = response.source;
     else if (!isWhole(response) || headers.has("content-encoding")) {
-      body = await readable(response, headers);
-    } else body = text === undefined ? await response.bytes() : lend(text);
+      const read = await readable(response, headers);
+      body = read instanceof Uint8Array ? read : readingOf(read);
+    } else body = bodyOf(response) ?? await response.bytes();
     length = body instanceof Uint8Array ? body.length : statedLength(headers.get("content-length"));
     headers.delete("content-length");
   }
@@ -67,7 +65,7 @@ export async function sealResponse(
   const { status } = response;
   // A stream that claims to be empty is sent as what it turns out to be.
   if (length === 0 && !(body instanceof Uint8Array)) length = undefined;
-  const { key, header } = sealReply(keys, status, { length, headers });
+  const { header, writer } = exchange.sealReply(status, { length, headers }, randomBytes);
   outer.push([CHANNEL_HEADER, header]);
   // Some proxies pass a reply on as it comes only if it says that it is a feed.
   const isFeed = length === undefined &&
@@ -77,21 +75,19 @@ export async function sealResponse(
   let sealed: Response;
   if (body instanceof Uint8Array) {
     sealed = markWhole(
-      new Response(length === 0 ? null : sealWhole(key, body, scratch), { status }),
+      new Response(length === 0 ? null : writer.write(body, true), { status }),
     );
   } else {
     // Unless it is told, nginx holds a stream back until its buffer is full.
     if (length === undefined) outer.push(["x-accel-buffering", "no"]);
     else outer.push(["content-length", String(sealedLength(length))]);
-    sealed = body instanceof Feed
-      ? new Response(sealFeed(key, body, standing), { status })
-      : freeingReply(body, (source, cancel) => {
-        const frames = sealFrames(key, source, length);
-        // With no last frame, the reader sees a cut.
-        return standing?.guard(frames, cancel) ?? frames;
-      }, { status });
+    const { cancel } = body;
+    const frames = sealFrames(writer, body.next, length);
+    // A revoked caller's reply ends with no last frame, so its reader sees a cut.
+    const next = revocation?.guard(frames, () => cancel()) ?? frames;
+    sealed = freeingReply({ next, cancel }, { status });
   }
-  // Deno takes twice as long over headers that are given to the constructor.
+  // Given to the constructor, these headers would add about a tenth to a small request's time.
   for (const [name, value] of outer) sealed.headers.append(name, value);
   return sealed;
 }

@@ -1,30 +1,24 @@
-// The server's half of the channel, which docs/format.md describes.
+// The server's half of the channel: takes a request through veil/channel/, step by step.
 
-import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { randomBytes } from "../../internal/bytes.ts";
+import { CHANNEL_HEADER } from "../../internal/http/headers.ts";
 import { isDeno } from "../../internal/runtime/detect.ts";
-import { readHello, REFUSAL_CONTEXT, sealClock } from "../../veil/channel/exchange.ts";
-import { parseHead } from "../../veil/channel/head.ts";
-import { CHANNEL_HEADER } from "../../veil/bound.ts";
-import { sealRefusal } from "../../veil/channel/proof.ts";
-import { forAdmitting, type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
-import type { SealedPolicy } from "./policy.ts";
+import { readRequest } from "../../veil/channel/exchange.ts";
+import type { SerializationKey } from "../../veil/key.ts";
 import { HttpError, problem } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
-import { Refusals } from "./refusals.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
-import { type Authentic, authenticate, type KeyLookup } from "./callers.ts";
+import type { Callers, PublicKeyServer } from "./callers.ts";
 import { OpenedRequest } from "./opened_request.ts";
+import type { SealedPolicy } from "./policy.ts";
+import { Refusals } from "./refusals.ts";
+import { RevocationCheck } from "./revocation_check.ts";
 import { sealResponse } from "./seal_reply.ts";
-import {
-  answerHello,
-  authenticateInSession,
-  type PublicKeyServer,
-  type Sessions,
-} from "./sessions.ts";
+import { type KeyLookup, sharedKeys } from "./shared_keys.ts";
 
 const CHANNEL = Symbol("channel");
 
@@ -48,16 +42,15 @@ export function sealedChannel(
   if (arguments.length > 1) {
     throw new TypeError("Cannot use sealedChannel: it takes no options; give replay to the Server");
   }
-  const sessions: Sessions | undefined = Object(key)["~sessions"];
-  const known = sessions ??
-    (typeof key === "function" ? key : forAdmitting(toKeyring(key as SerializationKey)));
+  const isPublic = typeof key === "object" && key !== null && "~sessions" in key;
+  const callers = isPublic ? key["~sessions"] as Callers : sharedKeys(key);
   let ownReplay: Required<ReplayOptions> | undefined;
   const middleware: Middleware<{ caller: string | undefined }> = (given, next) => {
     const context = ownContext(given, "sealedChannel");
     const replay = context.policy.replay ?? (ownReplay ??= replaySettings({}));
-    return exchange(context, next, known, sessions?.replayFor(replay) ?? replay);
+    return serve(context, next, callers, replay);
   };
-  return Object.assign(middleware, { [CHANNEL]: { isShared: sessions?.isShared === true } });
+  return Object.assign(middleware, { [CHANNEL]: callers.isShared === true });
 }
 
 export function isChannel(middleware: object): boolean {
@@ -66,60 +59,61 @@ export function isChannel(middleware: object): boolean {
 
 /** A ticket that several processes take would let each of them run one request. */
 export function checkReplayStore(chain: readonly object[], { replay }: SealedPolicy): void {
-  const isShared = chain.some((middleware) => Object(middleware)[CHANNEL]?.isShared);
+  const isShared = chain.some((middleware) => CHANNEL in middleware && middleware[CHANNEL]);
   if (!isShared || (replay && !(replay.store instanceof MemoryReplayStore))) return;
   throw new TypeError(
     "Cannot use publicKeyServer: with a store for sessions, the Server needs a shared replay store too",
   );
 }
 
-async function exchange(
+async function serve(
   context: RequestContext,
   next: (provided: { caller: string | undefined }) => Promise<Response>,
-  known: Keyring | KeyLookup | Sessions,
+  callers: Callers,
   replay: Required<ReplayOptions>,
 ): Promise<Response> {
   const { policy, limited: outer } = context;
   const { method, headers } = outer.source;
   if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
-  const gate = new Refusals(policy, context);
-  const visible = { method, path: policy.publicPrefix + context.sentPath };
+  const refusals = new Refusals(policy, context);
   const header = headers.get(CHANNEL_HEADER);
-  let found: MaybePromise<Authentic>;
-  if ("welcome" in known) {
-    const hello = readHello(header ?? "");
-    if (hello !== undefined) return await answerHello(hello, known, gate);
-    found = authenticateInSession(header, visible, known, gate);
-  } else found = authenticate(header, visible, known, gate);
-  const { caller, sentAt, keys, head: text, standing, key } = found instanceof Promise
-    ? await found
-    : found;
-  gate.caller = caller === undefined
-    ? undefined
-    : { name: caller, authentic: !Array.isArray(known) };
-  context.openedWith = key;
+  if (header === null) throw refusals.refusal("missing");
+  const welcome = callers.answerHello?.(header, refusals, policy);
+  if (welcome !== undefined) return await welcome;
+
+  const path = policy.publicPrefix + context.sentPath;
+  const envelope = readRequest(header, callers.mode, { method, path });
+  if (envelope === undefined) throw refusals.refusal("cipher");
+  const { exchange, caller, owner, openedWith, confirm, ration } = await callers.identify(
+    envelope,
+    refusals,
+    policy,
+  );
+  const revocation = confirm && new RevocationCheck(confirm);
+  context.openedWith = openedWith;
   const isHead = method === "HEAD";
 
-  const head = parseHead(text, "request");
-  if (head === undefined || (head.length !== 0 && !mayHaveBody(method))) {
-    gate.report("malformed", "The head of the sealed request is malformed");
-    return await sealResponse(problem(400, "The sealed head is malformed"), keys, isHead);
+  const message = exchange.request;
+  if (message === undefined || (message.head.length !== 0 && !mayHaveBody(method))) {
+    refusals.report("malformed", "The head of the sealed request is malformed");
+    return await sealResponse(problem(400, "The sealed head is malformed"), exchange, isHead);
   }
-  const request = new OpenedRequest(outer, head, keys.request, gate, standing);
+  const request = new OpenedRequest(outer, message, refusals, revocation);
   if (wantsWebSocket(request.headers)) {
-    return await sealResponse(problem(400, NO_WEBSOCKET), keys, isHead);
+    return await sealResponse(problem(400, NO_WEBSOCKET), exchange, isHead);
   }
-  context.replaceRequest(request, head.query ?? "");
+  context.replaceRequest(request, message.head.query ?? "", owner);
   try {
-    // Until it is claimed, a failure is not sealed: a copy of the request could still be run.
+    // Before the replay check, errors stay unsealed. A copy could still run, so we must not vouch
+    // that the request failed.
     await request.start();
-    const admitted = gate.admit({
-      id: keys.id,
-      sentAt,
-      proveRefusal: (refusal) => sealRefusal(refusal, keys.clock(), REFUSAL_CONTEXT),
-      proveTime: (now) => sealClock(keys, now),
-    }, replay);
-    if (admitted instanceof Promise) await admitted;
+    const { id, sentAt } = exchange;
+    await refusals.admit(
+      { id, sentAt, sealProof: (proof) => exchange.sealProof(proof, randomBytes) },
+      ration?.(replay) ?? replay,
+    );
+    const refusal = await revocation?.check();
+    if (refusal !== undefined) throw refusal;
   } catch (error) {
     request.stop();
     throw error;
@@ -127,16 +121,16 @@ async function exchange(
 
   const response = await next({ caller });
   // A handler may have caught the failure of a frame, and answered as if it had the whole body.
-  const refusal = request.refusal ?? (standing?.isDue ? await standing.check() : undefined);
+  const refusal = request.refusal ?? await revocation?.check();
   if (refusal !== undefined) {
     response.body?.cancel().catch(() => {});
     throw refusal;
   }
   if (response.status > 299 && isWhole(response)) request.stop();
-  const sealed = await sealResponse(response, keys, isHead, standing);
-  return isDeno()
-    ? sealed
-    : afterReply(sealed, () => context.limited.isBeingRead || request.stop());
+  const sealed = await sealResponse(response, exchange, isHead, revocation);
+  if (isDeno()) return sealed;
+  // Node's server would wait for the rest of a body that we have begun to read.
+  return afterReply(sealed, () => context.limited.isBeingRead || request.stop());
 }
 
 function wantsWebSocket(headers: HeaderSource): boolean {

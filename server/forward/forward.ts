@@ -1,17 +1,16 @@
 // A gateway in the sense of RFC 9110, section 7. docs/forwarding.md says what it changes.
 
 import { after, checkDuration } from "../../internal/limits.ts";
-import { type Pull, startingWith, through } from "../../internal/streams/pull.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
+import { type Pull, startingWith, through } from "../../internal/streams/pull.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
-import { copyOf } from "../replies/copy.ts";
-import { isWhole, markWhole } from "../replies/whole.ts";
+import { markWhole } from "../replies/whole.ts";
 import { BodyReader, isSmall } from "../request/body.ts";
 import type { LimitedRequest } from "../request/limited_request.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { declaredLength, mayHaveBody, type Source } from "../request/source.ts";
-import { adjustReplyHeaders, requestHeaders } from "./headers.ts";
+import { replyHeaders, requestHeaders } from "./headers.ts";
 import { nodeTransport } from "./node_transport.ts";
 import { ServiceTimer } from "./service_timer.ts";
 import { fetchTransport, type ServiceRequest, type Transport } from "./transport.ts";
@@ -132,11 +131,18 @@ async function exchange(
   const report = (reason: string): void =>
     context.policy.onError(new Error(`Cannot reach ${origin.origin}${base}: ${reason}`), context);
   try {
-    const reply = await timer.limit(sent.reply);
-    adjustReplyHeaders(reply.headers, origin, base, context.policy.publicPrefix);
-    if (timeout === Infinity || isWhole(reply) || reply.body === null) return reply;
-    return copyOf(reply, through(reply.body, (next) => () => timer.limit(next())));
+    const { status, headers, body } = await timer.limit(sent.reply);
+    const init = {
+      status,
+      headers: replyHeaders(headers, origin, base, context.policy.publicPrefix),
+    };
+    if (!(body instanceof ReadableStream)) {
+      return markWhole(new Response(body, init), body ?? undefined);
+    }
+    const timed = timeout === Infinity ? body : through(body, (next) => () => timer.limit(next()));
+    return new Response(timed, init);
   } catch (error) {
+    sent.cut();
     if (timer.hasRunOut) {
       report(`it took over ${timeout} ms`);
       throw new HttpError(504, "The service did not answer in time");

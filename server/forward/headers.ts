@@ -1,6 +1,6 @@
 // What `forward` changes in the headers of a request and of its reply (RFC 9110, section 7.6).
 
-import { CHANNEL_HEADER } from "../../veil/bound.ts";
+import { CHANNEL_HEADER } from "../../internal/http/headers.ts";
 import { isHost, STATED_OUTSIDE } from "../channel/headers.ts";
 import { HttpError } from "../http_error.ts";
 import type { RequestContext } from "../request/request_context.ts";
@@ -48,7 +48,7 @@ export function requestHeaders(context: RequestContext): Map<string, string> {
   const append = (name: string, value: string): unknown =>
     headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value);
 
-  const { caller } = context.provided as { caller?: unknown };
+  const { caller } = context.provided;
   if (typeof caller === "string") headers.set(CALLER_HEADER, encodeURIComponent(caller));
   const { remoteAddr } = context;
   if (remoteAddr) append("x-forwarded-for", remoteAddr.hostname);
@@ -68,18 +68,22 @@ export function requestHeaders(context: RequestContext): Map<string, string> {
 }
 
 /** Drops what was meant for one hop, and points the service's links to itself at this server. */
-export function adjustReplyHeaders(
-  headers: Headers,
+export function replyHeaders(
+  given: [string, string][],
   service: URL,
   base: string,
   publicPrefix: string,
-): void {
-  const named = namedIn(headers.get("connection"));
-  for (const name of [...named, ...HOP_BY_HOP]) headers.delete(name);
-  for (const name of ["location", "content-location"]) {
-    const link = headers.get(name);
-    if (link !== null) headers.set(name, outwardLink(link, service, base, publicPrefix));
+): [string, string][] {
+  const dropped = [...HOP_BY_HOP];
+  for (const [name, value] of given) {
+    if (name === "connection") dropped.push(...namedIn(value));
+    // Where a reply has both framings, the chunks count (RFC 9112, section 6.3).
+    if (name === "transfer-encoding") dropped.push("content-length");
   }
+  return given.filter(([name]) => !dropped.includes(name)).map(([name, value]) => {
+    const isLink = name === "location" || name === "content-location";
+    return [name, isLink ? outwardLink(value, service, base, publicPrefix) : value];
+  });
 }
 
 /** The result has no host, so it is right whichever way the caller came. */

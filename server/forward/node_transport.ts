@@ -2,12 +2,11 @@
 // compressed body as it is, and does not hand the opened request to `HTTP_PROXY`. It is faster too.
 
 import type * as Http from "node:http";
+import { type Bytes, concat } from "../../internal/bytes.ts";
+import { isIdempotent } from "../../internal/http/idempotency.ts";
 import { builtIn, isDeno } from "../../internal/runtime/detect.ts";
 import { pulled, type Reading, statedLength } from "../../internal/streams/pull.ts";
-import { isIdempotent } from "../../internal/http/idempotency.ts";
-import { type Bytes, concat } from "../../internal/bytes.ts";
-import { markWhole } from "../replies/whole.ts";
-import type { ServiceRequest, Transport } from "./transport.ts";
+import type { ServiceReply, ServiceRequest, Transport } from "./transport.ts";
 
 /** In ms. Many servers close an idle connection after five seconds, and a POST must not meet that. */
 const IDLE_TIME = 4000;
@@ -46,7 +45,7 @@ export function nodeTransport(url: URL): Transport | undefined {
     const headers = framedHeaders(request);
     const isStream = body !== undefined && "next" in body;
     let outgoing: Http.ClientRequest;
-    const attempt = (): Promise<Response> =>
+    const attempt = (): Promise<ServiceReply> =>
       new Promise((resolve, reject) => {
         const sent = outgoing = http.request({ ...options, method, path, headers });
         let isAnswered = false;
@@ -54,7 +53,7 @@ export function nodeTransport(url: URL): Transport | undefined {
           isAnswered = true;
           // A service that has answered in full will not read the rest of an upload.
           if (isStream) reply.on("end", () => sent.writableEnded || sent.destroy());
-          resolve(responseOf(reply, method));
+          resolve(read(reply, method));
         });
         sent.on("error", (error: Error & { code?: string }) => {
           // The service may have closed an idle connection just as it was reused (RFC 9112, 9.3.1).
@@ -88,34 +87,26 @@ async function upload(body: Reading, outgoing: Http.ClientRequest): Promise<void
   outgoing.end();
 }
 
-async function responseOf(reply: Http.IncomingMessage, method: string): Promise<Response> {
+async function read(reply: Http.IncomingMessage, method: string): Promise<ServiceReply> {
   const { statusCode: status = 0, rawHeaders, socket } = reply;
-  try {
-    const headers = new Headers();
-    for (let at = 0; at < rawHeaders.length; at += 2) {
-      headers.append(rawHeaders[at]!, rawHeaders[at + 1]!);
-    }
-    const coding = headers.get("transfer-encoding");
-    if (coding !== null && !/^(?:chunked|identity)$/i.test(coding)) {
-      throw new Error("its reply has a Transfer-Encoding other than chunked");
-    }
-    if (coding !== null && headers.has("content-length")) {
-      // The chunks count, and the connection is not trusted again (RFC 9112, section 6.3).
-      headers.delete("content-length");
-      reply.prependListener("end", () => socket.destroy());
-    }
-    if (method === "HEAD" || status === 204 || status === 205 || status === 304) {
-      reply.resume();
-      return markWhole(new Response(null, { status, headers }));
-    }
-    if ((statedLength(headers.get("content-length")) ?? Infinity) <= SMALL_REPLY) {
-      return markWhole(new Response(await readWhole(reply), { status, headers }));
-    }
-    return new Response(streamOf(reply), { status, headers });
-  } catch (error) {
-    reply.destroy();
-    throw error;
+  const headers: [string, string][] = [];
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    headers.push([rawHeaders[at]!.toLowerCase(), rawHeaders[at + 1]!]);
   }
+  const { "transfer-encoding": coding, "content-length": length } = reply.headers;
+  if (coding !== undefined && !/^(?:chunked|identity)$/i.test(coding)) {
+    throw new Error("its reply has a Transfer-Encoding other than chunked");
+  }
+  // A connection that has carried both framings is not trusted again (RFC 9112, section 6.3).
+  if (coding !== undefined && length !== undefined) {
+    reply.prependListener("end", () => socket.destroy());
+  }
+  if (method === "HEAD" || status === 204 || status === 205 || status === 304) {
+    reply.resume();
+    return { status, headers, body: null };
+  }
+  const isSmall = coding === undefined && (statedLength(length) ?? Infinity) <= SMALL_REPLY;
+  return { status, headers, body: isSmall ? await readWhole(reply) : streamOf(reply) };
 }
 
 function readWhole(reply: Http.IncomingMessage): Promise<Bytes> {

@@ -1,10 +1,10 @@
 // How a forwarded request travels to the service, and the way that uses a `fetch`.
 
+import type { Bytes } from "../../internal/bytes.ts";
 import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
 import { sizedBlob } from "../../internal/runtime/sized_blob.ts";
 import { pulled, type Reading } from "../../internal/streams/pull.ts";
-import type { Bytes } from "../../internal/bytes.ts";
-import { copyOf } from "../replies/copy.ts";
+import { trueHeaders } from "../replies/copy.ts";
 
 export interface ServiceRequest {
   method: string;
@@ -17,8 +17,15 @@ export interface ServiceRequest {
   body: Bytes | Reading | undefined;
 }
 
-/** Sends a request. The reply's headers can be changed. `cut` gives the request up. */
-export type Transport = (request: ServiceRequest) => { reply: Promise<Response>; cut(): void };
+export interface ServiceReply {
+  status: number;
+  /** Names are in lower case. */
+  headers: [string, string][];
+  body: Bytes | ReadableStream<Bytes> | null;
+}
+
+/** Sends a request. `cut` gives it up. */
+export type Transport = (request: ServiceRequest) => { reply: Promise<ServiceReply>; cut(): void };
 
 export function fetchTransport(
   { origin }: URL,
@@ -45,12 +52,11 @@ export function fetchTransport(
 
   return (request) => {
     const cutter = new AbortController();
-    const reply = send(request, cutter.signal).then((reply) => {
-      const copy = copyOf(reply);
-      // Where a reply has both framings, the chunks count (RFC 9112, section 6.3).
-      if (copy.headers.has("transfer-encoding")) copy.headers.delete("content-length");
-      return copy;
-    });
+    const reply = send(request, cutter.signal).then((reply) => ({
+      status: reply.status,
+      headers: [...trueHeaders(reply)],
+      body: reply.body,
+    }));
     return { reply, cut: () => cutter.abort() };
   };
 }

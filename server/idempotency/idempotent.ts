@@ -1,15 +1,14 @@
-import { checkCount } from "../../internal/limits.ts";
 import { KEY_HEADER, KEY_RULE, parseKey } from "../../internal/http/idempotency.ts";
-import { typeName } from "../../internal/type_name.ts";
+import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
+import { typeName } from "../../internal/type_name.ts";
 import type { Context } from "../context.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { type AroundHandler, ownContext } from "../request/request_context.ts";
-import { Heartbeat } from "./heartbeat.ts";
+import { type IdempotencyStore, MemoryIdempotencyStore } from "../stores/idempotency.ts";
 import { IdempotencyRecord } from "./record.ts";
 import { runOnce } from "./run_once.ts";
-import { type IdempotencyStore, MemoryIdempotencyStore } from "../stores/idempotency.ts";
 
 /** Options of {@linkcode idempotent}. */
 export interface IdempotentOptions<Needs = unknown> {
@@ -45,7 +44,6 @@ export function idempotent<Needs = unknown>(
     );
   }
   const keep = checkCount(options.keep ?? 86_400_000, "keep", 1);
-  const heartbeat = new Heartbeat();
 
   const middleware: Middleware<void, Needs> = (given, next) => {
     const context = ownContext(given, "idempotent");
@@ -58,7 +56,7 @@ export function idempotent<Needs = unknown>(
       if (key === undefined) {
         throw new HttpError(400, `The Idempotency-Key header must be one string of ${KEY_RULE}`);
       }
-      const owner = (scope ? await scope(given) : Object(context.provided).caller) ?? "";
+      const owner = (scope ? await scope(given) : context.provided.caller) ?? "";
       if (typeof owner !== "string") {
         throw new TypeError(`Cannot use the scope: expected a string, got ${typeName(owner)}`);
       }
@@ -67,7 +65,7 @@ export function idempotent<Needs = unknown>(
         context.path,
         content,
       );
-      return await runOnce({ store, keep, heartbeat, slot, context }, handle);
+      return await runOnce({ store, keep, slot, context }, handle);
     };
     if (context.route !== undefined) {
       context.aroundHandler = around;

@@ -2,14 +2,13 @@
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { allot } from "../../internal/slab.ts";
+import { type Bytes, concat, fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
 import { gather } from "../../internal/streams/pull.ts";
-import { lend } from "../../veil/bound.ts";
+import { toUtf8 } from "../../internal/text.ts";
 import { openBlob, sealBlob } from "../../veil/blob.ts";
-import { type Bytes, fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
 import { copyOf, trueHeaders } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
-import { markWhole, textOf } from "../replies/whole.ts";
+import { bodyOf, markWhole } from "../replies/whole.ts";
 import { PendingReply } from "../sealed/reply.ts";
 
 /** The largest body that is kept, in bytes. */
@@ -28,9 +27,7 @@ export interface Stored {
   body?: Uint8Array;
 }
 
-const encoder = new TextEncoder();
 const decoder = new TextDecoder();
-const scratch = new Uint8Array(1024);
 
 /** In bytes. As text it has 32 characters. */
 const ID_LENGTH = 24;
@@ -42,19 +39,16 @@ export class IdempotencyRecord {
 
   constructor(owner: string[], path: string, content: Uint8Array[]) {
     const name = JSON.stringify(["veil idempotency 1", ...owner]);
-    this.id = toBase64Url(sha256(lend(name)).subarray(0, ID_LENGTH) as Bytes);
-    const digest = hmac.create(sha256, lend(`${name}\0`));
-    digest.update(lend(JSON.stringify([path, ...content.map(({ length }) => length)])));
+    this.id = toBase64Url(sha256(toUtf8(name)).subarray(0, ID_LENGTH) as Bytes);
+    const digest = hmac.create(sha256, toUtf8(`${name}\0`));
+    digest.update(toUtf8(JSON.stringify([path, ...content.map(({ length }) => length)])));
     for (const piece of content) digest.update(piece);
     this.#key = digest.digest();
   }
 
   seal({ state, body = NO_BYTES }: Stored): string {
-    const line = lend(`${JSON.stringify(state)}\n`);
-    const plaintext = allot(line.length + body.length);
-    plaintext.set(line);
-    plaintext.set(body, line.length);
-    return toBase64Url(sealBlob(plaintext, this.#key, NO_BYTES, scratch));
+    const plaintext = concat([toUtf8(`${JSON.stringify(state)}\n`), body]);
+    return toBase64Url(sealBlob(plaintext, this.#key, NO_BYTES));
   }
 
   /** Gives `undefined` for the record of another request. */
@@ -83,11 +77,9 @@ export async function capture(given: Response): Promise<{ stored: Stored; respon
     // A key is never written to a store, so a reply that names its own is not kept.
     if (key === undefined) stored = { state: { status, headers, optional }, body: bytes };
   } else if (!(given instanceof FeedReply)) {
-    const text = textOf(given);
-    const body = text !== undefined
-      ? encoder.encode(text)
-      : given.body && await gather(given.body, MAX_KEPT);
-    if (text === undefined) response = copyOf(given, body);
+    const known = bodyOf(given);
+    const body = known ?? (given.body && await gather(given.body, MAX_KEPT));
+    if (known === undefined) response = copyOf(given, body);
     if (!(body instanceof ReadableStream)) {
       stored = { state: { status, headers }, body: body ?? NO_BYTES };
     }

@@ -1,28 +1,27 @@
 // The life of one idempotency key: claimed, kept alive while its handler runs, and then answered.
 
-import { withinStoreTimeout } from "../../internal/limits.ts";
 import { REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
+import { after, withinStoreTimeout } from "../../internal/limits.ts";
 import { HttpError, problem, RETRY_SOON } from "../http_error.ts";
 import { mutable } from "../replies/copy.ts";
 import { checkReply, replyForError } from "../replies/failure.ts";
 import type { RequestContext } from "../request/request_context.ts";
-import type { Heartbeat } from "./heartbeat.ts";
-import { capture, type IdempotencyRecord, MAX_KEPT, replay, type Stored } from "./record.ts";
 import type { IdempotencyStore } from "../stores/idempotency.ts";
+import { capture, type IdempotencyRecord, MAX_KEPT, replay, type Stored } from "./record.ts";
 
 /** How long, in ms, one beat shows that a handler is running. */
 const LEASE = 10_000;
+const HEARTBEAT = 2000;
 
 interface Claim {
   store: IdempotencyStore;
   keep: number;
-  heartbeat: Heartbeat;
   slot: IdempotencyRecord;
   context: RequestContext;
 }
 
 export async function runOnce(claim: Claim, handle: () => unknown): Promise<Response> {
-  const { store, keep, heartbeat, slot, context } = claim;
+  const { store, keep, slot, context } = claim;
   const running = (): Stored => ({ state: { running: Date.now() + LEASE } });
   let record = slot.seal(running());
   const release = (): Promise<boolean> => tell(context, () => store.release(slot.id, record));
@@ -46,7 +45,10 @@ export async function runOnce(claim: Claim, handle: () => unknown): Promise<Resp
   if (typeof found === "string") return answerRepeat(slot.open(found));
 
   let beating: Promise<unknown> | undefined;
-  const stop = heartbeat.add(() => beating = save(running()));
+  let stop = after(HEARTBEAT, function beat(): void {
+    stop = after(HEARTBEAT, beat);
+    beating = save(running());
+  });
   let result: Awaited<ReturnType<typeof capture>>;
   try {
     result = await capture(checkReply(await handle()));

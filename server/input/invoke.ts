@@ -1,13 +1,13 @@
 // Gathers the arguments that a route declared, and calls its handler.
-// Each step goes straight on to the next, unless a store or a schema is asynchronous.
 
-import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { KEY_HEADER } from "../../internal/http/idempotency.ts";
 import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
+import { KEY_HEADER } from "../../internal/http/idempotency.ts";
+import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
+import { LimitedRequest } from "../request/limited_request.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
-import { SealedRequest, splitSealedQuery } from "../sealed/request.ts";
 import { parseQuery } from "../request/target.ts";
+import { SealedRequest, splitSealedQuery } from "../sealed/request.ts";
 import type { Input, Inputs } from "./declared.ts";
 import { readFields } from "./fields.ts";
 import { checkFormHeaders, readForm } from "./form_body.ts";
@@ -20,87 +20,64 @@ interface Invocable extends Inputs {
   handler: (...args: unknown[]) => unknown;
 }
 
-/** A request whose body, if the route declares one, has arrived. */
-interface Arrival {
-  route: Invocable;
-  context: RequestContext;
-  bytes: Bytes;
-  contentType: string | null;
-  /** Present once the sealed parts are opened. */
-  sealed: SealedRequest | undefined;
-  args: unknown[];
-  content: Uint8Array[];
-}
-
+/** A route with no body and nothing sealed is answered without a promise, if its handler makes none. */
 export function invoke(route: Invocable, context: RequestContext): unknown {
   const { limited } = context;
   if (context.aroundHandler && limited.source.headers.get(KEY_HEADER) === null) {
     context.aroundHandler = undefined;
   }
-  if (route.body !== undefined) {
-    const { kind } = route.body;
-    const checkHeaders = kind === "form" ? checkFormHeaders : checkJsonHeaders;
-    const contentType = kind === "sealed" ? null : checkHeaders(limited.source);
-    return limited.read().then((bytes) => run(route, context, bytes, contentType));
+  if (route.body === undefined && mayHaveBody(route.method)) limited.checkLength();
+  const { body, query, state } = route;
+  if (body || query?.kind === "sealed" || context.aroundHandler) {
+    return readAndInvoke(route, context);
   }
-  if (mayHaveBody(route.method)) limited.checkLength();
-  if (context.aroundHandler) {
-    return context.holdBody().then((bytes) => run(route, context, NO_BYTES, null, bytes));
-  }
-  if (route.query !== undefined) return run(route, context, NO_BYTES, null);
-  return route.state ? route.handler(route.state.value, context) : route.handler(context);
-}
-
-function run(
-  route: Invocable,
-  context: RequestContext,
-  bytes: Bytes,
-  contentType: string | null,
-  undeclared = NO_BYTES,
-): unknown {
-  const args = route.state ? [route.state.value] : [];
-  const arrival: Arrival = {
-    route,
-    context,
-    bytes,
-    contentType,
-    sealed: undefined,
-    args,
-    content: [],
-  };
-  const isSealed = route.body?.kind === "sealed" || route.query?.kind === "sealed";
-  const sealed = arrival.sealed = isSealed ? new SealedRequest(route, context, bytes) : undefined;
-  if (context.aroundHandler) arrival.content = [...contentOf(arrival), undeclared];
-  if (sealed === undefined) return take(arrival, "body");
-  const response = andThen(sealed.admit(), () => take(arrival, "body"));
-  return andThen(response, (response) => sealed.finish(response));
-}
-
-/** Adds this part to the arguments, then goes on to the query or the handler. */
-function take(arrival: Arrival, part: "body" | "query"): unknown {
-  const input = arrival.route[part];
-  if (input === undefined) return proceed(arrival, part);
-  const sealed = input.kind === "sealed" ? arrival.sealed : undefined;
-  const result = input.kind === "sealed" && sealed
-    ? sealed.read(part, input)
-    : readPlain(arrival, part, input);
-  return andThen(result, (result) => {
-    if (result.issues) throw sealed?.mismatch(part, result.issues) ?? mismatch(part, result.issues);
-    arrival.args.push(result.value);
-    return proceed(arrival, part);
+  const args = state ? [state.value] : [];
+  if (query === undefined) return route.handler(...args, context);
+  return andThen(readFields(parseQuery(limited.query), query.schema), (result) => {
+    if (result.issues) throw mismatch("query", result.issues);
+    return route.handler(...args, result.value, context);
   });
 }
 
-function proceed(arrival: Arrival, done: "body" | "query"): unknown {
-  if (done === "body") return take(arrival, "query");
-  const { route, context, args, content } = arrival;
+async function readAndInvoke(route: Invocable, context: RequestContext): Promise<unknown> {
+  const [{ body, query }, { limited, aroundHandler }] = [route, context];
+  const checkHeaders = body?.kind === "form" ? checkFormHeaders : checkJsonHeaders;
+  const statedType = body && body.kind !== "sealed" ? checkHeaders(limited.source) : null;
+  const bytes = body ? await limited.read() : NO_BYTES;
+  const undeclared = aroundHandler && !body ? await context.holdBody() : NO_BYTES;
+  const isSealed = body?.kind === "sealed" || query?.kind === "sealed";
+  const sealed = isSealed ? new SealedRequest(route, context, bytes) : undefined;
+  const content = aroundHandler ? [...contentOf(route, limited, bytes, sealed), undeclared] : [];
+  if (sealed) await sealed.admit();
+
+  function read(part: "body" | "query", input: Input): MaybePromise<Validation> {
+    if (input.kind === "sealed") return sealed!.read(part, input);
+    if (part === "query") return readFields(parseQuery(limited.query), input.schema);
+    // The seal covers a bound body's bytes but not its headers, so they have no say in its reading.
+    return input.kind === "form"
+      ? readForm(bytes, sealed?.isBound ? null : statedType, input.schema, limited)
+      : readJson(bytes, sealed?.isBound ? "application/json" : statedType, input.schema, limited);
+  }
+  const args = route.state ? [route.state.value] : [];
+  for (const part of ["body", "query"] as const) {
+    const input = route[part];
+    if (input === undefined) continue;
+    const result = await read(part, input);
+    if (!result.issues) args.push(result.value);
+    else if (input.kind === "sealed") throw sealed!.mismatch(part, result.issues);
+    else throw mismatch(part, result.issues);
+  }
   const handle = (): unknown => route.handler(...args, context);
-  return context.aroundHandler ? context.aroundHandler(handle, content) : handle();
+  const response = await (aroundHandler ? aroundHandler(handle, content) : handle());
+  return sealed ? sealed.finish(response) : response;
 }
 
 /** The query and the body without what is new at each sending: a seal, or a form's boundary. */
 function contentOf(
-  { route: { body, query }, context: { limited }, bytes, sealed }: Arrival,
+  { body, query }: Inputs,
+  limited: LimitedRequest,
+  bytes: Bytes,
+  sealed: SealedRequest | undefined,
 ): Uint8Array[] {
   const isSealed = query?.kind === "sealed";
   const text = isSealed ? splitSealedQuery(limited.query)!.rest : limited.query;
@@ -113,18 +90,4 @@ function contentOf(
     ...opened,
     ...body?.kind === "sealed" ? [] : body?.kind === "form" ? withoutBoundary(bytes) : [bytes],
   ];
-}
-
-function readPlain(
-  arrival: Arrival,
-  part: "body" | "query",
-  input: Input,
-): MaybePromise<Validation> {
-  const { context: { limited }, bytes, contentType, sealed } = arrival;
-  if (part === "query") return readFields(parseQuery(limited.query), input.schema);
-  // The seal covers a bound body's bytes but not its headers, so they have no say in its reading.
-  if (input.kind === "form") {
-    return readForm(bytes, sealed?.isBound ? null : contentType, input.schema, limited);
-  }
-  return readJson(bytes, sealed?.isBound ? "application/json" : contentType, input.schema, limited);
 }

@@ -6,9 +6,9 @@ import {
   PROOF_HEADER,
   REFUSAL_HEADER,
   SESSION_HEADER,
-} from "../../veil/bound.ts";
-import { checkCount } from "../../internal/limits.ts";
+} from "../../internal/http/headers.ts";
 import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
+import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
 import type { Middleware } from "./middleware.ts";
 

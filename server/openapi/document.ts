@@ -1,15 +1,16 @@
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/http/headers.ts";
+import { isOptional, parsePattern, type PatternPart } from "../../internal/http/pattern.ts";
 import type { JsonSchema } from "../../internal/schema/json_schema.ts";
 import { shapeOf } from "../../internal/schema/read_shape.ts";
 import { mayContain } from "../../internal/schema/shape.ts";
+import { QUERY_PARAMETER } from "../../veil/bound.ts";
 import { isChannel } from "../channel/sealed_channel.ts";
 import { takesKey } from "../idempotency/idempotent.ts";
-import { SERVER_MIDDLEWARE } from "../middleware/middleware.ts";
 import type { Input } from "../input/declared.ts";
-import { Router } from "../routing/router.ts";
-import { CHANNEL_HEADER, QUERY_PARAMETER, SEALED_TYPE } from "../../veil/bound.ts";
-import { isOptional, parsePattern, type PatternPart } from "../../internal/http/pattern.ts";
-import { Components } from "./components.ts";
+import { SERVER_MIDDLEWARE } from "../middleware/middleware.ts";
 import { type Definition, definitionOf, type Route } from "../routing/route.ts";
+import { Router } from "../routing/router.ts";
+import { Components } from "./components.ts";
 
 /** The Info Object of an OpenAPI document. */
 export interface OpenApiInfo {

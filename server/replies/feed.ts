@@ -1,13 +1,13 @@
 // `reply.events`: server-sent events, written only as fast as they are read.
 
 import { Alarm } from "../../internal/alarm.ts";
-import { checkDuration } from "../../internal/limits.ts";
-import { pulled } from "../../internal/streams/pull.ts";
-import { Closing, FEED_TYPE, formatOpening } from "../../internal/http/feed.ts";
-import { typeName } from "../../internal/type_name.ts";
 import type { Bytes } from "../../internal/bytes.ts";
+import { Closing, FEED_TYPE, formatOpening } from "../../internal/http/feed.ts";
 import { writeJson } from "../../internal/json/write.ts";
+import { checkDuration } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
+import { pulled, type Reading, readingOf } from "../../internal/streams/pull.ts";
+import { typeName } from "../../internal/type_name.ts";
 import { HttpError } from "../http_error.ts";
 
 /** Options of `reply.events`. */
@@ -52,9 +52,10 @@ export class FeedReply extends Response {
     this.#stream = stream;
   }
 
-  /** The feed itself, unless middleware has cloned the reply, and so reads its stream. */
-  get source(): Feed | ReadableStream<Bytes> {
-    return this.#stream.locked ? this.body! : this.feed;
+  /** The feed's bytes, with no stream between unless middleware has cloned the reply. */
+  get source(): Reading {
+    if (this.#stream.locked) return readingOf(this.body);
+    return { next: () => this.feed.next(), cancel: () => void this.feed.end() };
   }
 }
 
@@ -83,18 +84,15 @@ export class Feed {
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
   }
 
-  /** The next bytes to write, or `undefined` at the end. They are empty if `patience` ms ran out. */
-  next(patience = Infinity): Promise<Bytes | undefined> {
+  /** The next bytes to write, or `undefined` at the end. */
+  next(): Promise<Bytes | undefined> {
     return new Promise((give) => {
       this.#give = give;
       // Even a feed that has ended already opens, or its closing event would pass for a value.
       if (this.#wroteAt === undefined) return this.#write(`:${formatOpening(this.#keepAlive)}\n\n`);
       if (this.#ready !== undefined || this.#controller.signal.aborted) return this.#flush();
       const quiet = Math.max(0, this.#wroteAt + this.#keepAlive - performance.now());
-      this.#alarm.set(
-        Math.min(quiet, patience),
-        () => this.#write(patience < quiet ? "" : ":\n\n"),
-      );
+      this.#alarm.set(quiet, () => this.#write(":\n\n"));
       if (!this.#isProducing) this.#produce();
     });
   }
@@ -122,7 +120,7 @@ export class Feed {
   }
 
   #write(text: string | undefined): void {
-    if (text) this.#wroteAt = performance.now();
+    this.#wroteAt = performance.now();
     this.#alarm.rest();
     this.#give?.(text === undefined ? undefined : encoder.encode(text));
     this.#give = undefined;

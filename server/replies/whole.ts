@@ -1,13 +1,16 @@
 // A stop must wait for replies that stream. Asking a Response whether it does (`body`) makes
 // Deno leave its fast path, so our own replies carry a mark that says they are already whole.
 
+import type { Bytes } from "../../internal/bytes.ts";
+import { toUtf8 } from "../../internal/text.ts";
+
 const WHOLE = Symbol("whole");
 
-type Marked = Response & { [WHOLE]?: true | string };
+type Marked = Response & { [WHOLE]?: true | string | Bytes };
 
-/** With its `text`, the channel need not take the Response apart to seal it. */
-export function markWhole(response: Marked, text?: string): Response {
-  response[WHOLE] = text ?? true;
+/** With its `body`, the channel need not take the Response apart to seal it. */
+export function markWhole(response: Marked, body?: string | Bytes): Response {
+  response[WHOLE] = body ?? true;
   return response;
 }
 
@@ -15,7 +18,7 @@ export function isWhole(response: Marked): boolean {
   return response[WHOLE] !== undefined;
 }
 
-/** The body, if the reply was made from text. */
-export function textOf({ [WHOLE]: text }: Marked): string | undefined {
-  return text === true ? undefined : text;
+/** The body's bytes, if the reply was marked with them. */
+export function bodyOf({ [WHOLE]: body }: Marked): Bytes | undefined {
+  return body === true ? undefined : typeof body === "string" ? toUtf8(body) : body;
 }

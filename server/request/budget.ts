@@ -3,6 +3,8 @@
 // A body is charged as it arrives, so one that is declared and never sent holds nothing. Bodies that
 // had each arrived in part could then block one another for good. So only half of the budget is given
 // out that way; after that a body must book all that it may still need, and waits until it can.
+//
+// Each of the channel's callers has a budget of half the size too, so that none can take it all.
 
 import { after } from "../../internal/limits.ts";
 import { HttpError, RETRY_SOON } from "../http_error.ts";
@@ -15,12 +17,18 @@ const MODEST_BODY = 1024 * 1024;
 /** Roughly what a parsed value takes. */
 const BYTES_PER_VALUE = 32;
 
+interface Usage {
+  bytes: number;
+  /** How many bodies have booked all that they need. */
+  bookings: number;
+}
+
 export class Budget {
   readonly size: number;
-  bytes = 0;
+  readonly all: Usage = { bytes: 0, bookings: 0 };
+  /** Only callers that hold some of the budget are listed. */
+  readonly byOwner = new Map<string, Usage>();
   values = 0;
-  /** How many bodies have booked all that they need. */
-  bookings = 0;
   /** Oldest first. Each tries to book again. */
   readonly waiting = new Set<() => void>();
 
@@ -32,19 +40,23 @@ export class Budget {
 /** What one request holds of the budget. */
 export class Lease {
   readonly #budget: Budget;
+  readonly #owner: string | undefined;
   #bytes = 0;
   #values = 0;
   #isBooked = false;
 
-  constructor(budget: Budget) {
+  constructor(budget: Budget, owner: string | undefined) {
     this.#budget = budget;
+    this.#owner = owner;
   }
 
   /** Covers a body of which `received` bytes have come, and that may grow to `most`. */
   cover(received: number, most: number, patience: number): Promise<void> | undefined {
     const budget = this.#budget;
     if (this.#isBooked || received <= FREE_BYTES) return;
-    if (budget.bytes - this.#bytes + received <= budget.size / 2) return void this.#hold(received);
+    const fits = ([{ bytes }, size]: [Usage, number]): boolean =>
+      bytes - this.#bytes + received <= size / 2;
+    if (this.#accounts().every(fits)) return void this.#hold(received);
     if (this.#book(most)) return;
     return new Promise((resolve, reject) => {
       const retry = (): void => {
@@ -81,24 +93,39 @@ export class Lease {
     const budget = this.#budget;
     budget.values -= this.#values;
     this.#values = 0;
-    if (this.#isBooked) budget.bookings--;
+    if (this.#bytes === 0 && !this.#isBooked) return;
+    this.#hold(0, this.#isBooked ? -1 : 0);
     this.#isBooked = false;
-    this.settle(0);
+    this.#wake();
   }
 
   #book(most: number): boolean {
-    const budget = this.#budget;
-    const room = most <= MODEST_BODY ? budget.size : budget.size * 15 / 16;
+    const part = most <= MODEST_BODY ? 1 : 15 / 16;
     // One body may always go on, however large it is.
-    if (budget.bookings > 0 && budget.bytes - this.#bytes + most > room) return false;
-    budget.bookings++;
-    this.#hold(Math.min(most, budget.size));
+    const fits = ([{ bytes, bookings }, size]: [Usage, number]): boolean =>
+      bookings === 0 || bytes - this.#bytes + most <= size * part;
+    if (!this.#accounts().every(fits)) return false;
+    this.#hold(Math.min(most, this.#budget.size), 1);
     return this.#isBooked = true;
   }
 
-  #hold(bytes: number): void {
-    this.#budget.bytes += bytes - this.#bytes;
+  /** Each usage that this body counts in, with the size of its budget. */
+  #accounts(): [Usage, number][] {
+    const [{ all, byOwner, size }, owner] = [this.#budget, this.#owner];
+    if (owner === undefined) return [[all, size]];
+    return [[all, size], [byOwner.get(owner) ?? { bytes: 0, bookings: 0 }, size / 2]];
+  }
+
+  #hold(bytes: number, bookings = 0): void {
+    const accounts = this.#accounts();
+    for (const [usage] of accounts) {
+      usage.bytes += bytes - this.#bytes;
+      usage.bookings += bookings;
+    }
     this.#bytes = bytes;
+    const own = accounts[1]?.[0];
+    if (own?.bytes || own?.bookings) this.#budget.byOwner.set(this.#owner!, own);
+    else if (own) this.#budget.byOwner.delete(this.#owner!);
   }
 
   #wake(): void {

@@ -16,13 +16,16 @@ export interface BodyRules extends BodyLimits {
 export class LimitedRequest implements BodyOwner {
   /** As sent, without the `?`. */
   readonly query: string;
+  /** Behind the channel: the caller, or a visitor's session. */
+  readonly owner: string | undefined;
   #rules: BodyRules;
   #source: Source;
   #request: Request | undefined;
   #lease: Lease | undefined;
   isAnswered = false;
 
-  constructor(source: Source, query: string, rules: BodyRules) {
+  constructor(source: Source, query: string, rules: BodyRules, owner?: string) {
+    this.owner = owner;
     this.#source = source;
     this.query = query;
     this.#rules = rules;
@@ -38,7 +41,7 @@ export class LimitedRequest implements BodyOwner {
   }
 
   get lease(): Lease {
-    return this.#lease ??= new Lease(this.#rules.budget);
+    return this.#lease ??= new Lease(this.#rules.budget, this.owner);
   }
 
   /** For users' code: a real `Request`, whose body keeps to the limits. */
@@ -83,11 +86,11 @@ export class LimitedRequest implements BodyOwner {
   }
 
   /** The request that takes this one's place. The limit on size is now on its body alone. */
-  replacedBy(source: Source, query: string): LimitedRequest {
+  replacedBy(source: Source, query: string, owner: string | undefined): LimitedRequest {
     if (source.method !== this.#source.method) {
-      throw new TypeError("Cannot hand on the request: its method must stay the same");
+      throw new TypeError("Cannot replace the request: its method must stay the same");
     }
-    const next = new LimitedRequest(source, query, this.#rules);
+    const next = new LimitedRequest(source, query, this.#rules, owner);
     this.#rules = { ...this.#rules, bodyLimit: Infinity };
     this.release();
     return next;
@@ -97,7 +100,7 @@ export class LimitedRequest implements BodyOwner {
     const source = this.#source;
     if (source instanceof Request && isUsableUrl(source.url)) {
       if (!mayHaveBody(source.method)) return source;
-      // The usual case is middleware that looks at headers: spare it the cost of the guard.
+      // The server reads a declared body itself, under the limits.
       const fits = (declaredLength(source) ?? Infinity) <= this.#rules.bodyLimit;
       if ((this.#rules.isDeclared && fits) || source.bodyUsed || source.body === null) {
         return source;

@@ -33,7 +33,8 @@ export class RequestContext implements Context {
   /** Stands around the handler of a request with an idempotency key, once its input is checked. */
   aroundHandler: AroundHandler | undefined;
   params: Record<string, string | undefined> = NOTHING;
-  provided: object = NOTHING;
+  /** The channel provides `caller`, and users' middleware may too. */
+  provided: { caller?: unknown } = NOTHING;
   readonly #connection: Connection | undefined;
   readonly #policy: SealedPolicy;
   #limited: LimitedRequest;
@@ -99,8 +100,8 @@ export class RequestContext implements Context {
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */
-  replaceRequest(source: Source, query: string): void {
-    this.#limited = this.#limited.replacedBy(source, query);
+  replaceRequest(source: Source, query: string, owner?: string): void {
+    this.#limited = this.#limited.replacedBy(source, query, owner);
   }
 }
 

@@ -4,8 +4,8 @@ export interface HeaderSource extends Iterable<[string, string]> {
 }
 
 /**
- * The parts of a `Request` that the limits and the input readers use. Making a real one costs
- * microseconds, so middleware that hands on another request may give just these.
+ * The parts of a `Request` that the limits and the input readers use. Middleware that replaces a request
+ * gives just these, since a real `Request` could not hold every method and URL that a peer can send.
  */
 export interface Source {
   readonly method: string;

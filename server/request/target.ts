@@ -1,35 +1,12 @@
 // `Deno.serve` builds `request.url` from the Host header and the target as they were sent. It may
-// not parse, and parsing is slow, so the path and the query are cut out of it.
+// not parse, so the path and the query are cut out of it.
 
-import { canonicalPath } from "../../veil/bound.ts";
+import { canonicalPath } from "../../internal/http/headers.ts";
 import { HttpError } from "../http_error.ts";
 
-const HASH = 35;
-const DOT = 46;
-const SLASH = 47;
-const QUESTION_MARK = 63;
-
-/** By code, the characters that a URL parser leaves alone in a path. */
-const SETTLED = Uint8Array.from(
-  { length: 128 },
-  (_, code) => Number(/[\w\-~/.!$&'()*+,;=:@]/.test(String.fromCharCode(code))),
-);
-
 export function splitTarget(url: string): { path: string; query: string } {
-  const start = pathStart(url);
-  let end = start;
-  let isNormal = true;
-  for (let previous = 0; end < url.length; end++) {
-    const code = url.charCodeAt(end);
-    if (code === QUESTION_MARK || code === HASH) break;
-    // "/." may start a dot segment.
-    if (code > 127 || SETTLED[code] === 0 || (code === DOT && previous === SLASH)) isNormal = false;
-    previous = code;
-  }
-  const path = isNormal ? url.slice(start, end) : normalizePath(url.slice(start, end));
-  if (end === url.length) return { path, query: "" };
-  const fragment = url.indexOf("#", end);
-  return { path, query: url.slice(end + 1, fragment === -1 ? url.length : fragment) };
+  const [, path = "", query = ""] = /^([^?#]*)\??([^#]*)/.exec(url.slice(pathStart(url)))!;
+  return { path: path && normalizePath(path), query };
 }
 
 /** The offset of the first slash after the scheme and the host. */

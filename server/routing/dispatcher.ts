@@ -27,6 +27,7 @@ export class Dispatcher {
 
   dispatch(request: Request, connection?: Connection): MaybePromise<Response> {
     const { method } = request;
+    this.#settings.policy.load.requests++;
     const { path, query } = splitTarget(request.url);
     const match = this.#settings.ignoresTrailingSlash
       ? this.router.findLoosely(method, path)

@@ -1,9 +1,9 @@
-import { canonicalPath } from "../../veil/bound.ts";
+import { canonicalPath } from "../../internal/http/headers.ts";
 
 /** Fixed words and `:name` segments, which URLPattern would accept and leave as they are. */
 const SIMPLE = /^(?:\/(?:(?!\.\.?(?:\/|$))[\w.~@-]*|:[a-z]\w*))+$/i;
 
-/** A route's path, checked. A URLPattern is slow to make, so a simple path's is made on demand. */
+/** A route's path, checked. A simple path's URLPattern is made on demand, since Node 20 has none. */
 export class PathPattern {
   /** As URLPattern spells it. */
   readonly pathname: string;

@@ -13,9 +13,7 @@ interface Found<Route> extends Entry<Route> {
 }
 
 class Node<Route> {
-  readonly text: string;
-  /** By the {@linkcode bucketOf} of their text. */
-  readonly fixed = new Map<number, Node<Route>[]>();
+  readonly fixed = new Map<string, Node<Route>>();
   parameter: Node<Route> | undefined;
   /** The route whose path ends here and has only fixed segments. */
   literal: Found<Route> | undefined;
@@ -24,15 +22,9 @@ class Node<Route> {
   /** Patterns that go on from here in ways that the tree does not follow. */
   readonly open: Entry<Route>[] = [];
 
-  constructor(text: string) {
-    this.text = text;
-  }
-
   child(text: string): Node<Route> {
-    const key = bucketOf(text, 0, text.length);
-    const bucket = this.fixed.get(key) ?? [];
-    this.fixed.set(key, bucket);
-    return bucket.find((node) => node.text === text) ?? bucket[bucket.push(new Node(text)) - 1]!;
+    if (!this.fixed.has(text)) this.fixed.set(text, new Node());
+    return this.fixed.get(text)!;
   }
 }
 
@@ -40,7 +32,7 @@ const FIXED = /^[^:*(){}?+\\]*$/;
 const PARAMETER = /^:(?!__proto__$)\w+$/;
 
 export class PatternIndex<Route extends { pattern: PathPattern }> {
-  readonly #root = new Node<Route>("");
+  readonly #root = new Node<Route>();
   #count = 0;
 
   add(route: Route): void {
@@ -67,24 +59,15 @@ export class PatternIndex<Route extends { pattern: PathPattern }> {
 
   /** The literal route for a normalised path, or else the first pattern added that matches it. */
   find(path: string): Found<Route> | undefined {
-    return path === "" ? undefined : search(this.#root, path, 1, NO_VALUES, undefined);
+    return path === "" ? undefined : search(this.#root, path, 1, [], undefined);
   }
 
   #nodeAt(segments: string[]): Node<Route> {
     return segments.reduce(
-      (node, text) => PARAMETER.test(text) ? node.parameter ??= new Node("") : node.child(text),
+      (node, text) => PARAMETER.test(text) ? node.parameter ??= new Node() : node.child(text),
       this.#root,
     );
   }
-}
-
-const NO_VALUES: readonly string[] = [];
-
-/** A map key for a segment, which saves cutting it out and calling into the runtime with it. */
-function bucketOf(text: string, start: number, end: number): number {
-  let key = 0;
-  for (let at = start; at < end; at++) key = (key * 31 + text.charCodeAt(at)) & 0xffffff;
-  return key;
 }
 
 /** `at` is where the next segment starts; past the path's length there is none. */
@@ -96,30 +79,24 @@ function search<Route extends { pattern: PathPattern }>(
   best: Found<Route> | undefined,
 ): Found<Route> | undefined {
   if (at <= path.length) {
-    let end = at;
-    while (end < path.length && path.charCodeAt(end) !== 47) end++;
-    const bucket = node.fixed.size > 0 ? node.fixed.get(bucketOf(path, at, end)) : undefined;
-    for (let index = 0; bucket !== undefined && index < bucket.length; index++) {
-      const child = bucket[index]!;
-      if (child.text.length !== end - at || !path.startsWith(child.text, at)) continue;
-      best = search(child, path, end + 1, values, best);
-      if (best?.order === -1) return best;
-    }
-    if (node.parameter !== undefined && end > at) {
-      const value = path.slice(at, end);
-      const longer = values.length === 0 ? [value] : [...values, value];
-      best = search(node.parameter, path, end + 1, longer, best);
+    const slash = path.indexOf("/", at);
+    const end = slash === -1 ? path.length : slash;
+    const segment = path.slice(at, end);
+    const child = node.fixed.get(segment);
+    if (child !== undefined) best = search(child, path, end + 1, values, best);
+    if (best?.order === -1) return best;
+    if (node.parameter !== undefined && segment !== "") {
+      best = search(node.parameter, path, end + 1, [...values, segment], best);
     }
   } else if (node.literal !== undefined) return node.literal;
   else if (node.plain !== undefined && node.plain.order < (best?.order ?? Infinity)) {
-    // Reaching this node is all that URLPattern would check, and `exec` costs microseconds.
+    // Reaching this node is all that URLPattern would check. Node 20 has no URLPattern.
     const { route, order, names } = node.plain;
     const groups: Record<string, string> = {};
     for (let index = 0; index < names.length; index++) groups[names[index]!] = values[index]!;
     best = { route, order, groups };
   }
-  for (let index = 0; index < node.open.length; index++) {
-    const { route, order } = node.open[index]!;
+  for (const { route, order } of node.open) {
     if (best !== undefined && best.order < order) break;
     const groups = route.pattern.compiled.exec(`http://h${path}`)?.pathname.groups;
     if (groups !== undefined) return { route, order, groups: { ...groups } };

@@ -54,21 +54,7 @@ export function createRoute<Types, Needs>(
     },
     handler,
   };
-  const { method, path, middleware, state, body, query, bodyLimit, description, pool } = parts;
-  // Every field is spelled out, so that all definitions have one shape and stay fast to read.
-  const definition: Definition = {
-    method,
-    path,
-    middleware,
-    state,
-    body,
-    query,
-    bodyLimit,
-    description,
-    pool,
-    pattern,
-    handler: parts.handler,
-  };
+  const definition: Definition = { ...parts, pattern };
   return Object.freeze(Object.defineProperty(route, DEFINITION, { value: definition }));
 }
 
@@ -76,6 +62,6 @@ export function isRoute(value: object): value is Route {
   return DEFINITION in Object(value);
 }
 
-export function definitionOf(route: Route): Definition {
-  return Object(route)[DEFINITION];
+export function definitionOf(route: Route & { [DEFINITION]?: Definition }): Definition {
+  return route[DEFINITION]!;
 }

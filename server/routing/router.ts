@@ -13,8 +13,7 @@ export interface Match {
 
 /** Finds routes. A literal path wins over a pattern; among patterns, the first added wins. */
 export class Router {
-  /** A list, since comparing a few names is cheaper than hashing one. */
-  readonly #tables: { method: string; index: PatternIndex<Definition> }[] = [];
+  readonly #byMethod = new Map<string, PatternIndex<Definition>>();
   readonly #shapes = new Set<string>();
 
   /** Adds all of the routes, or none if one is a duplicate. */
@@ -34,7 +33,7 @@ export class Router {
   }
 
   find(method: string, path: string): Match | undefined {
-    return this.#indexFor(method)?.find(path) ??
+    return this.#byMethod.get(method)?.find(path) ??
       (method === "HEAD" ? this.find("GET", path) : undefined);
   }
 
@@ -52,24 +51,16 @@ export class Router {
 
   /** The methods that this path answers. */
   allowed(path: string, isLoose: boolean): string[] {
-    const methods = new Set([...this.#tables.map(({ method }) => method), "HEAD"]);
+    const methods = new Set([...this.#byMethod.keys(), "HEAD"]);
     return [...methods].filter((method) =>
       isLoose ? this.findLoosely(method, path) : this.find(method, path)
     ).sort();
   }
 
-  #indexFor(method: string): PatternIndex<Definition> | undefined {
-    const tables = this.#tables;
-    for (let at = 0; at < tables.length; at++) {
-      if (tables[at]!.method === method) return tables[at]!.index;
-    }
-    return undefined;
-  }
-
   /** Adds a route that is known to be no duplicate. */
   insert(route: Definition): void {
     const { method } = route;
-    if (!this.#indexFor(method)) this.#tables.push({ method, index: new PatternIndex() });
-    this.#indexFor(method)!.add(route);
+    if (!this.#byMethod.has(method)) this.#byMethod.set(method, new PatternIndex());
+    this.#byMethod.get(method)!.add(route);
   }
 }

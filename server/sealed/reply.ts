@@ -1,13 +1,13 @@
 // `reply.sealed` knows neither the request nor its key. It gives a placeholder that holds the
 // plaintext, and the server seals that when the handler returns.
 
-import { sealBlob } from "../../veil/blob.ts";
 import { NO_BYTES } from "../../internal/bytes.ts";
-import { checkCodec, type Codec } from "../../veil/codec.ts";
-import { type Encoded, encodeValue, isMarked, plaintextOf } from "../../veil/values.ts";
-import { SEALED_TYPE } from "../../veil/bound.ts";
-import { type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { SEALED_TYPE } from "../../internal/http/headers.ts";
 import { assertOptions } from "../../internal/options.ts";
+import { sealBlob } from "../../veil/blob.ts";
+import { checkCodec, type Codec } from "../../veil/codec.ts";
+import { type SerializationKey, toKeyring } from "../../veil/key.ts";
+import { type Encoded, encodeValue, isMarked, plaintextOf } from "../../veil/values.ts";
 import { markWhole } from "../replies/whole.ts";
 
 export interface Pending {
@@ -19,9 +19,6 @@ export interface Pending {
 /** Registered, so that a worker thread can find it without importing this module. */
 export const PENDING_NAME = "@toolkit-zero/core pending seal";
 const PENDING = Symbol.for(PENDING_NAME);
-
-/** A Response copies the bytes that it is given, so small blobs need no buffer of their own. */
-const scratch = new Uint8Array(4096);
 
 export class PendingReply extends Response {
   readonly [PENDING]: Pending;
@@ -68,7 +65,7 @@ export class PendingReply extends Response {
       );
     }
     const isBound = associatedData.length > 0;
-    const blob = sealBlob(plaintextOf(encoded, isBound), key, associatedData, scratch);
+    const blob = sealBlob(plaintextOf(encoded, isBound), key, associatedData);
     if (!this.#hasHeaders) {
       return markWhole(new Response(blob, { status, headers: { "content-type": SEALED_TYPE } }));
     }

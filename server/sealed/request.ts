@@ -1,37 +1,35 @@
 // The server's half of the sealed exchange, which docs/format.md describes.
 
+import { fromBase64Url, NO_BYTES, randomBytes, toBase64Url } from "../../internal/bytes.ts";
+import { BOUND_HEADER, PROOF_HEADER } from "../../internal/http/headers.ts";
 import type { MaybePromise } from "../../internal/maybe_async.ts";
+import { conform, narrowInteger } from "../../internal/schema/conform.ts";
+import { shapeOf } from "../../internal/schema/read_shape.ts";
+import type { Issues } from "../../internal/schema/standard.ts";
+import { gather } from "../../internal/streams/pull.ts";
+import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
 import {
-  BOUND_HEADER,
+  type BoundLine,
   parseMarker,
-  PROOF_HEADER,
   QUERY_PARAMETER,
   replyData,
   requestBodyData,
   requestIdOf,
-  type RequestLine,
   requestQueryData,
 } from "../../veil/bound.ts";
-import { sealRefusal } from "../../veil/channel/proof.ts";
-import { openBlob, type Opened, sealBlob } from "../../veil/blob.ts";
-import { fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
+import { sealProof } from "../../veil/channel/proof.ts";
 import { SerializationError } from "../../veil/error.ts";
-import { decodeValue, isUnmarked } from "../../veil/values.ts";
-import { withPlaintext } from "../../veil/messagepack/encode.ts";
 import { keyHint } from "../../veil/key.ts";
-import { conform, narrowInteger } from "../../internal/schema/conform.ts";
-import { shapeOf } from "../../internal/schema/read_shape.ts";
-import type { LimitedRequest } from "../request/limited_request.ts";
-import { gather } from "../../internal/streams/pull.ts";
-import { FeedReply } from "../replies/feed.ts";
-import { copyOf } from "../replies/copy.ts";
-import type { Issues } from "../../internal/schema/standard.ts";
+import { decodeValue, encodeValue, isUnmarked } from "../../veil/values.ts";
+import type { SealedPolicy } from "../channel/policy.ts";
+import { Refusals } from "../channel/refusals.ts";
 import { DetailedError, type HttpError } from "../http_error.ts";
 import type { Inputs, SealedInput } from "../input/declared.ts";
 import { listIssues, validate, type Validation } from "../input/validate.ts";
+import { copyOf } from "../replies/copy.ts";
+import { FeedReply } from "../replies/feed.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import type { RequestContext } from "../request/request_context.ts";
-import { Refusals } from "../channel/refusals.ts";
-import type { SealedPolicy } from "../channel/policy.ts";
 import { PendingReply } from "./reply.ts";
 
 type Part = "body" | "query";
@@ -59,7 +57,7 @@ export class SealedRequest {
     this.#limited = limited;
     this.#isHead = method === "HEAD";
     const marker = headers.get(BOUND_HEADER);
-    let line: RequestLine | undefined;
+    let line: BoundLine | undefined;
     let sentAt: number | undefined;
     if (marker !== null) {
       sentAt = parseMarker(marker);
@@ -97,14 +95,16 @@ export class SealedRequest {
   }
 
   /** Applies replay protection, if the server has it. Only bound requests get this far then. */
-  admit(): MaybePromise<void> {
+  admit(): Promise<void> | undefined {
     if (this.#replay === undefined || this.#binding === undefined) return;
     const { id, sentAt } = this.#binding;
     return this.#refusals.admit({
       id,
       sentAt,
-      proveRefusal: (refusal) => sealRefusal(refusal, this.#key, replyData("refusal", id, 403)),
-      proveTime: (now) => this.#token("proof", 403, now),
+      sealProof: (proof) => [
+        sealProof(proof, this.#key, replyData("refusal", id, 403), randomBytes),
+        this.#token("proof", 403, proof.now),
+      ],
     }, this.#replay);
   }
 
@@ -176,7 +176,7 @@ export class SealedRequest {
 
   #token(part: "proof" | "problem", status: number, value: unknown): string {
     const data = this.#replyData(part, status);
-    return toBase64Url(withPlaintext(value, undefined, (text) => sealBlob(text, this.#key, data)));
+    return toBase64Url(sealBlob(encodeValue(value, undefined).bytes, this.#key, data));
   }
 
   #replyData(part: "body" | "proof" | "problem", status: number): Uint8Array {
@@ -189,7 +189,7 @@ export class SealedRequest {
       opened = openBlob(blob, keys, data);
     } catch {
       if (blob.length === 0) throw this.#refusals.refusal("missing");
-      throw this.#refusals.refusal("cipher", { hint: keyHint(keys) });
+      throw this.#refusals.refusal("cipher", keyHint(keys));
     }
     this.#key = opened.key;
     return opened.plaintext;

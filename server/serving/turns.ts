@@ -15,7 +15,7 @@ let endOfTurn: Promise<void> | undefined;
  * turn of the event loop gets `undefined`, so a server that is not busy adds no delay.
  */
 export function joinTurn(connection: Connection | undefined): Promise<void> | undefined {
-  if (immediate === undefined || !("completed" in Object(connection))) return;
+  if (immediate === undefined || !connection || !("completed" in connection)) return;
   if (endOfTurn !== undefined) return endOfTurn;
   const setImmediate = immediate.value ?? immediate.get!();
   endOfTurn = new Promise((resolve) => setImmediate(() => resolve(endOfTurn = undefined)));

@@ -44,15 +44,13 @@ export class IdTable {
     this.#chains[chain] = slot + 1;
   }
 
-  dropOldest(count: number): void {
-    if (count === this.length) {
-      this.length = 0;
-      return this.#resize(FIRST_SIZE);
-    }
+  /** Removes the oldest ids, and adds them to `other` if that is given. */
+  dropOldest(count: number, other?: IdTable): void {
     const [slots, chains] = [this.#slots, this.#chains];
     for (; count > 0; count--, this.length--) {
       const at = this.#oldest * WORDS;
       const chain = this.#chainOf(slots[at]!, slots[at + 1]!, slots[at + 2]!);
+      other?.add(slots[at]!, slots[at + 1]!, slots[at + 2]!);
       // The oldest id is the last of its chain.
       let before = 0;
       for (let link = chains[chain]!; link !== this.#oldest + 1; link = slots[link * WORDS - 1]!) {
@@ -62,6 +60,7 @@ export class IdTable {
       else slots[before * WORDS - 1] = 0;
       this.#oldest = (this.#oldest + 1) % chains.length;
     }
+    if (this.length === 0) this.#resize(FIRST_SIZE);
   }
 
   #chainOf(a: number, b: number, c: number): number {

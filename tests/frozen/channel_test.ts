@@ -1,9 +1,9 @@
 // One exchange of the channel's version 1. Add to these samples; never change them.
 
 import { assertEquals } from "@std/assert";
-import { openClock, openReply, readRequest } from "../../veil/channel/exchange.ts";
-import { openWhole } from "../../veil/channel/frames.ts";
 import { callerKey, reply, sealedChannel, ServerMechanism } from "../../mod.ts";
+import { ClientExchange } from "../../veil/channel/exchange.ts";
+import { ChannelKey } from "../../veil/channel/keys.ts";
 import { toKeyring } from "../../veil/key.ts";
 import { fixClock } from "../support/clock.ts";
 import { textOf } from "../support/data.ts";
@@ -30,10 +30,18 @@ Deno.test("a version 1 request through the channel is accepted", async () => {
 });
 
 Deno.test("its reply, and the proof of the server's time, are read", () => {
-  const visible = { method: "POST", path: v1.request.path };
-  const { keys } = readRequest(v1.request.header)!.open(toKeyring(v1.callerKey)[0], visible)!;
-  const { key, head } = openReply(keys, v1.reply.status, v1.reply.header)!;
-  assertEquals(head, "*\ncontent-type:text/plain");
-  assertEquals(textOf(openWhole(key, Uint8Array.fromBase64(v1.reply.body), undefined)), "first é");
-  assertEquals(openClock(keys, v1.clock), 1700000060000);
+  // The exchange that sent the frozen request, made again from its salt.
+  const salt = Uint8Array.fromBase64(v1.request.header, { alphabet: "base64url" }).slice(10, 42);
+  const key = new ChannelKey(toKeyring(v1.callerKey)[0]);
+  const exchange = new ClientExchange(
+    { key, mode: 0, caller: new Uint8Array() },
+    { method: "POST", path: v1.request.path },
+    { length: 0, query: "", headers: new Map() },
+    0,
+    () => salt,
+  );
+  const { head, reader } = exchange.openReply(v1.reply.status, v1.reply.header)!;
+  assertEquals(head, { length: undefined, headers: new Map([["content-type", "text/plain"]]) });
+  assertEquals(textOf(reader.readWhole(Uint8Array.fromBase64(v1.reply.body))), "first é");
+  assertEquals(exchange.openProof("", v1.clock), { reason: "stale", now: 1700000060000 });
 });

@@ -6,7 +6,7 @@ import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.
 import { sizedBlob } from "../../internal/runtime/sized_blob.ts";
 import { freeingReply, goesToSocket } from "../../internal/runtime/spent_chunks.ts";
 import { wasUpgraded } from "../../internal/runtime/upgraded.ts";
-import { bytesOf } from "../support/data.ts";
+import { readingOf } from "../../internal/streams/pull.ts";
 import { hangingUp } from "../support/hanging_up.ts";
 import { systemTest } from "../support/needs.ts";
 
@@ -53,11 +53,11 @@ Deno.test("with no record of Deno's, the status and the encoding tell what fetch
 });
 
 Deno.test("spent chunks are freed only for a socket that is known to be done with them", async () => {
-  for (const [version, length] of [["2.9.6", 0], ["3.0.0", 1]] as const) {
-    const chunks = Array.from({ length: 40 }, () => bytesOf("x"));
-    const response = freeingReply(ReadableStream.from(chunks), (source) => source, {});
+  for (const [version, length] of [["2.9.6", 0], ["3.0.0", 5000]] as const) {
+    const chunks = Array.from({ length: 40 }, () => new Uint8Array(5000));
+    const response = freeingReply(readingOf(ReadableStream.from(chunks)), {});
     goesToSocket(response, version);
-    for await (const chunk of response.body!) assertEquals(chunk.length, 1);
+    for await (const chunk of response.body!) assertEquals(chunk.length, 5000);
     assertEquals(chunks[0]!.length, length);
   }
 });

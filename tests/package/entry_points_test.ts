@@ -10,6 +10,10 @@ type Module = {
   dependencies?: { code?: { specifier: string } }[];
 };
 
+/** A file's folder, or the file itself if it is one of those that only public keys need. */
+const partOf = (file: string) =>
+  /veil\/age\/|handshake|tickets|epochs|public_key/.test(file) ? file : file.split("/")[0]!;
+
 /** The folders and npm packages that an entry point loads at run time, `@std` aside. */
 async function loadedBy(entry: string) {
   const graph = JSON.parse(await denoOutput(["info", "--json", entry]));
@@ -20,7 +24,7 @@ async function loadedBy(entry: string) {
     const specifier: string = graph.redirects[named] ?? named;
     if (/\/\.links\/|\/@std\//.test(specifier)) continue;
     const ours = specifier.startsWith(ROOT.href) && specifier.slice(ROOT.href.length);
-    parts.add(ours ? ours.split("/")[0]! : specifier.replace(/@\d.*/, ""));
+    parts.add(ours ? partOf(ours) : specifier.replace(/@\d.*/, ""));
     for (const { code } of modules.get(specifier)?.dependencies ?? []) {
       if (code) reached.add(code.specifier);
     }
@@ -29,20 +33,20 @@ async function loadedBy(entry: string) {
 }
 
 systemTest("each entry point loads only what lies below it", async () => {
-  const veil = ["npm:/@noble/ciphers", "npm:/@noble/hashes", "schema", "veil"];
+  const veil = ["internal", "npm:/@noble/ciphers", "npm:/@noble/hashes", "veil"];
   assertEquals(await loadedBy("veil/mod.ts"), veil);
-  assertEquals(await loadedBy("client/mod.ts"), ["client", "internal", ...veil]);
-  assertEquals(await loadedBy("server/mod.ts"), [...veil, "server", "internal"].sort());
+  assertEquals(await loadedBy("client/mod.ts"), ["client", ...veil]);
+  assertEquals(await loadedBy("server/mod.ts"), [...veil, "server"].sort());
   assertEquals(
     await loadedBy("location/mod.ts"),
-    ["internal", "location", "npm:/@noble/hashes", "schema", "veil"],
+    ["internal", "location", "npm:/@noble/hashes"],
   );
 });
 
 systemTest("only its own entry point loads bincode, or anything of public keys", async () => {
   assertEquals((await denoOutput(["info", "--json", "mod.ts"])).includes("veil/bincode/"), false);
   assertEquals(
-    (await loadedBy("mod.ts")).filter((part) => /public_key|hpke|age|scure/.test(part)),
+    (await loadedBy("mod.ts")).filter((part) => /\/.*\.ts$|hpke|age|scure/.test(part)),
     [],
   );
 });

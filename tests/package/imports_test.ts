@@ -11,12 +11,10 @@ type Graph = Map<string, string[]>;
 
 /** A folder may import itself, and those of a lower level. */
 const LEVELS: Record<string, number> = {
-  schema: -1,
-  veil: 0,
-  internal: 1,
+  internal: 0,
+  veil: 1,
   server: 2,
   client: 2,
-  public_key: 3,
   location: 3,
   cli: 4,
 };
@@ -42,8 +40,9 @@ function readGraph(): Graph {
 function wrongWay(graph: Graph) {
   return [...graph].flatMap(([file, imports]) =>
     imports.filter((other) =>
-      !graph.has(other) ||
-      (folderOf(other) !== folderOf(file) && !(LEVELS[folderOf(other)]! < LEVELS[folderOf(file)]!))
+      other === "public_key.ts" ? folderOf(file) !== "cli" : !graph.has(other) ||
+        (folderOf(other) !== folderOf(file) &&
+          !(LEVELS[folderOf(other)]! < LEVELS[folderOf(file)]!))
     ).map((other) => `${file} -> ${other}`)
   );
 }
@@ -64,10 +63,21 @@ function findCircle(graph: Graph) {
 
 systemTest("imports point one way, and form no circle", () => {
   const graph = readGraph();
-  assert(graph.get("client/types/inference.ts")!.includes("internal/wire/endpoint.ts"));
+  assert(graph.get("client/types/inference.ts")!.includes("internal/http/endpoint.ts"));
   assertEquals(wrongWay(graph), []);
   assertEquals(findCircle(graph), undefined);
   assert(Object.values(config.exports).every((file) => !file.startsWith("./internal/")));
+});
+
+systemTest("the channel's core has no clock, randomness, timer, stream, HTTP type or state", () => {
+  const files = [...readGraph().keys()].filter((file) => file.startsWith("veil/channel/"));
+  const impure =
+    /\b(?:Date|performance|crypto|Math\.random|setTimeout|AbortSignal|randomBytes|readClocks|ReadableStream|Pull|Request|Response|Headers)\b|^(?:let |const .*new )/m;
+  const codeOf = (file: string) =>
+    Deno.readTextFileSync(pathOf(file)).replace(/\/\*\*[^]*?\*\/|\/\/.*/g, "");
+  assertEquals(files.filter((file) => impure.test(codeOf(file))), []);
+  const guide = Deno.readTextFileSync(pathOf("docs/architecture.md"));
+  assertEquals(files.filter((file) => !guide.includes(`\`${file}\``)), []);
 });
 
 Deno.test("the check sees a wrong way and a circle", () => {

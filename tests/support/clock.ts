@@ -1,4 +1,4 @@
-/** Stops `Date.now` at a time that the test sets, until the clock is disposed of. */
+/** Stops `Date.now` at a time that the test sets. The steady clock goes on, so each change is a step. */
 export function fixClock(now = Date.now()) {
   const real = Date.now;
   const clock = { now, [Symbol.dispose]: () => void (Date.now = real) };
@@ -10,8 +10,8 @@ export function fixClock(now = Date.now()) {
 export function fakeTime(start = Date.now()) {
   const real = { setTimeout, clearTimeout, date: Date.now };
   const timers = new Map<object, { at: number; callback: () => void }>();
-  let now = 0;
-  Date.now = () => start + now;
+  let [now, offset] = [0, 0];
+  Date.now = () => start + now + offset;
   performance.now = () => now;
   Object.assign(globalThis, {
     setTimeout(callback: () => void, duration = 0) {
@@ -32,6 +32,20 @@ export function fakeTime(start = Date.now()) {
     return true;
   }
   return {
+    /** Moves both clocks on, and fires no timer. */
+    pass: (duration: number) => void (now += duration),
+    /** Sets the wall clock this far from where it would be. */
+    setWall: (to: number) => void (offset = to),
+    /** Does the work on a machine whose wall clock is this far off. */
+    async at<T>(to: number, work: () => T | Promise<T>) {
+      const before = offset;
+      offset = to;
+      try {
+        return await work();
+      } finally {
+        offset = before;
+      }
+    },
     async tick(duration: number) {
       const end = now + duration;
       while (await step(end));

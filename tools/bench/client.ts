@@ -1,11 +1,11 @@
 import { assertEquals } from "@std/assert";
 import ky from "ky";
 import { Client, ClientBuilder, Target } from "../../client/mod.ts";
+import { randomBytes } from "../../internal/bytes.ts";
+import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/http/headers.ts";
 import { blobOf } from "../../internal/runtime/sized_blob.ts";
-import { Mode, openReply, sealRequest } from "../../veil/channel/exchange.ts";
-import { openWhole, sealWhole } from "../../veil/channel/frames.ts";
-import { parseHead } from "../../veil/channel/head.ts";
-import { CHANNEL_HEADER, SEALED_TYPE } from "../../veil/bound.ts";
+import { ClientExchange, Mode } from "../../veil/channel/exchange.ts";
+import { ChannelKey } from "../../veil/channel/keys.ts";
 import { joseKey, openJose, sealJose } from "./jose.ts";
 import { startContender } from "./load.ts";
 import { interleave, repeated, report } from "./rounds.ts";
@@ -66,23 +66,27 @@ export async function client(): Promise<void> {
   );
 }
 
+const CREDENTIAL = { key: new ChannelKey(KEY), mode: Mode.SharedKey, caller: CALLER };
+
 /** The wire format, a timeout and a POST that leaves once, with none of the client around them. */
 function bareExchange(port: number): Promise<unknown> {
   const body = encoder.encode(JSON.stringify(SMALL));
-  const { keys, header } = sealRequest(
-    KEY,
-    { method: "POST", path: "/channel", caller: CALLER, sentAt: Date.now(), mode: Mode.SharedKey },
+  const exchange = new ClientExchange(
+    CREDENTIAL,
+    { method: "POST", path: "/channel" },
     { length: body.length, query: "", headers: new Map([["content-type", "application/json"]]) },
+    Date.now(),
+    randomBytes,
   );
   const init = {
     method: "POST",
-    headers: { [CHANNEL_HEADER]: header, "content-type": SEALED_TYPE },
-    body: blobOf(sealWhole(keys.request, body)),
+    headers: { [CHANNEL_HEADER]: exchange.header, "content-type": SEALED_TYPE },
+    body: blobOf(exchange.takeWriter().write(body, true)),
   };
   return withTimeout(`http://127.0.0.1:${port}/channel`, init, async (response) => {
     const sealed = await response.bytes();
-    const { key, head } = openReply(keys, response.status, response.headers.get(CHANNEL_HEADER)!)!;
-    return JSON.parse(decoder.decode(openWhole(key, sealed, parseHead(head, "reply")!.length)));
+    const { reader } = exchange.openReply(response.status, response.headers.get(CHANNEL_HEADER)!)!;
+    return JSON.parse(decoder.decode(reader.readWhole(sealed)));
   });
 }
 

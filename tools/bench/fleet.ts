@@ -1,16 +1,19 @@
 // A server's rate with many callers, with idempotency keys, with Redis, and in sessions.
 
-import { channel, exchange } from "../../client/layers/channel.ts";
+import { channel, sendSealed } from "../../client/layers/channel.ts";
 import type { Layer } from "../../client/layers/layer.ts";
-import { formatHello, Mode } from "../../veil/channel/exchange.ts";
+import { NO_BYTES, randomBytes } from "../../internal/bytes.ts";
 import { callerKey, ClientBuilder, sealedFetch, Target } from "../../mod.ts";
-import { answer, greet, identityOf } from "../../veil/channel/handshake.ts";
-import { parseKey } from "../../veil/age/keys.ts";
 import { generateKeyPair, publicKeyClient } from "../../public_key.ts";
-import { Tickets } from "../../veil/channel/tickets.ts";
+import { Epochs } from "../../server/channel/epochs.ts";
 import { pathOf, run, start } from "../../tests/support/process.ts";
 import { startRedis } from "../../tests/support/redis.ts";
-import { NO_BYTES } from "../../internal/bytes.ts";
+import { parseKey } from "../../veil/age/keys.ts";
+import { cipherSuite, identityOf } from "../../veil/age/suite.ts";
+import { formatHello, Mode } from "../../veil/channel/exchange.ts";
+import { answer, greet } from "../../veil/channel/handshake.ts";
+import { ChannelKey } from "../../veil/channel/keys.ts";
+import { LIFE } from "../../veil/channel/tickets.ts";
 import { channelEcho } from "./http.ts";
 import { applyLoad, type Load, loading, residentMegabytes, startContender } from "./load.ts";
 import { interleave, median, repeated, report } from "./rounds.ts";
@@ -90,6 +93,7 @@ export async function stores(): Promise<void> {
 
 export async function sessions(): Promise<void> {
   const { secretKey, publicKey } = await generateKeyPair();
+  const suite = await cipherSuite();
   const [identity, device] = [
     await identityOf(parseKey(secretKey, "secret")),
     await identityOf(parseKey((await generateKeyPair()).secretKey, "secret")),
@@ -98,9 +102,14 @@ export async function sessions(): Promise<void> {
     const [name, caller] of [["a visitor", undefined], ["a caller with a key", device]] as const
   ) {
     const shake = repeated(async () => {
-      const { hello, finish } = await greet(identity.publicKey, caller);
+      const { hello, finish } = await greet(suite, identity.publicKey, caller);
       return await finish(
-        (await answer(identity, hello)).welcome({ now: 0, life: 1, since: 0, ticket: NO_BYTES }),
+        (await answer(suite, identity, hello)).welcome({
+          now: 0,
+          life: 1,
+          since: 0,
+          ticket: NO_BYTES,
+        }, randomBytes),
       );
     }, (terms) => terms!.key);
     console.log(
@@ -111,7 +120,7 @@ export async function sessions(): Promise<void> {
   }
 
   const env = { SECRET_KEY: secretKey, EPOCH_SECRET: "" };
-  const tickets = new Tickets([identity], {
+  const epochs = new Epochs({
     get: () => undefined,
     set: (_, secret) => void (env.EPOCH_SECRET = secret),
   });
@@ -119,16 +128,18 @@ export async function sessions(): Promise<void> {
   for (const _ of CALLERS) {
     const key = crypto.getRandomValues(new Uint8Array(32));
     const credential = {
-      key,
+      key: new ChannelKey(key),
       mode: Mode.Session,
-      caller: await tickets.issue(identity, key, NO_BYTES, Date.now()),
+      caller: await epochs.issue(identity, { key, caller: NO_BYTES, expiresAt: Date.now() + LIFE }),
       hint: "",
     };
-    layers.push((request, next) => exchange(request, next, credential));
+    layers.push((request, next) => sendSealed(request, next, credential));
   }
   await using server = await startContender("fleet", env);
   const load = channelEcho("/session", layers, sealedFetch(publicKeyClient(publicKey)));
-  const hello = `veil-channel: ${formatHello((await greet(identity.publicKey, undefined)).hello)}`;
+  const hello = `veil-channel: ${
+    formatHello((await greet(suite, identity.publicKey, undefined)).hello)
+  }`;
   const sizes: number[] = [];
   async function flooded(): Promise<number> {
     const script = pathOf("tools/bench/servers/post.lua");

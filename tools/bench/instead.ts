@@ -49,14 +49,13 @@ export async function proxy(): Promise<void> {
   await using ours = await start(Deno.execPath(), args, /:(\d+)\n/, {
     env: { TOOLKIT_ZERO_KEY: "key" },
   });
+  const load = channelEcho("/items", [channel("key", {})], sealedFetch("key"));
+  const sealed = loading(Number(ours.match[1]), load);
+  // With three busy programs on two cores, the compiler needs this long to catch up.
+  for (let second = 0; second < 10; second++) await sealed();
+  const unsealed = loading(nginx.port, { ...plain, path: "/api/items" });
   report(
     "An echo through a proxy",
-    await interleave({
-      "proxy, sealed": loading(
-        Number(ours.match[1]),
-        channelEcho("/items", [channel("key", {})], sealedFetch("key")),
-      ),
-      "nginx, plain": loading(nginx.port, { ...plain, path: "/api/items" }),
-    }),
+    await interleave({ "proxy, sealed": sealed, "nginx, plain": unsealed }),
   );
 }

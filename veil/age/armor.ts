@@ -1,10 +1,9 @@
 // Reads age's ASCII armor as it comes. The library's reader needs the whole file in memory.
 
 import { base64 } from "@scure/base";
-import { type Pull, startingWith } from "../../internal/streams/pull.ts";
-import { fromLatin1 } from "../channel/latin1.ts";
 import { type Bytes, concat } from "../../internal/bytes.ts";
-import { encodingOf } from "../../internal/text.ts";
+import { type Pull, startingWith } from "../../internal/streams/pull.ts";
+import { encodingOf, fromLatin1 } from "../../internal/text.ts";
 
 const BEGIN = "-----BEGIN AGE ENCRYPTED FILE-----";
 const END = "-----END AGE ENCRYPTED FILE-----";

@@ -1,5 +1,8 @@
 // Values and streams for a public key. They are age files, which `age-encryption` writes and reads.
 
+import { assertBytes, type Bytes } from "../../internal/bytes.ts";
+import { assertOptions } from "../../internal/options.ts";
+import { assertSchema, type Schema } from "../../internal/schema/standard.ts";
 import {
   limited,
   type Pull,
@@ -8,11 +11,8 @@ import {
   type Reading,
   readingOf,
 } from "../../internal/streams/pull.ts";
-import { fromLatin1 } from "../channel/latin1.ts";
-import { assertSchema, type Schema } from "../../internal/schema/standard.ts";
-import { assertBytes, type Bytes } from "../../internal/bytes.ts";
+import { fromLatin1 } from "../../internal/text.ts";
 import { SerializationError } from "../error.ts";
-import { assertOptions } from "../../internal/options.ts";
 import { readValue } from "../seal.ts";
 import { encodeValue } from "../values.ts";
 import { withoutArmor } from "./armor.ts";

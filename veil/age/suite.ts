@@ -1,6 +1,9 @@
 // HPKE (RFC 9180) with MLKEM768-X25519, HKDF-SHA256 and ChaCha20-Poly1305.
 
+import { sha256 } from "@noble/hashes/sha2.js";
 import { AEAD_ChaCha20Poly1305, CipherSuite, KDF_HKDF_SHA256, KEM_MLKEM768_X25519 } from "hpke";
+import type { Identity } from "../channel/handshake.ts";
+import { type ParsedKey, parseKey, publicKeyOf } from "./keys.ts";
 
 let chosen: Promise<CipherSuite> | undefined;
 
@@ -35,4 +38,15 @@ export async function nobleSuite(): Promise<CipherSuite> {
     noble.KDF_HKDF_SHA256,
     noble.AEAD_ChaCha20Poly1305,
   );
+}
+
+/** A secret key, ready for a handshake. */
+export async function identityOf({ text, bytes: secret }: ParsedKey): Promise<Identity> {
+  const suite = await cipherSuite();
+  const publicKey = parseKey(await publicKeyOf(text), "public").bytes;
+  const pair = {
+    privateKey: await suite.DeserializePrivateKey(secret),
+    publicKey: await suite.DeserializePublicKey(publicKey),
+  };
+  return { pair, secret, publicKey, digest: sha256(publicKey) };
 }

@@ -8,9 +8,6 @@ import { Extent } from "./extent.ts";
 /** An integer up to this is one byte. Each byte above it announces one of 2, 4, 8 or 16 bytes. */
 export const MAX_SINGLE_BYTE = 250;
 
-/** Up to this length, ASCII is read faster by hand. */
-const SHORT_TEXT = 16;
-
 export class Reader {
   readonly extent: Extent = new Extent(malformed);
   readonly view: DataView;
@@ -67,16 +64,7 @@ export class Reader {
   }
 
   text(length: number): string {
-    const start = this.take(length);
-    let text: string | undefined = "";
-    for (let at = start; at < this.at; at++) {
-      const byte = this.bytes[at]!;
-      if (byte > 0x7f || length > SHORT_TEXT) {
-        text = fromUtf8(this.bytes.subarray(start, this.at));
-        break;
-      }
-      text += String.fromCharCode(byte);
-    }
+    const text = fromUtf8(this.bytes.subarray(this.take(length), this.at));
     if (text === undefined) throw malformed("a string or a char is not valid UTF-8");
     return text;
   }

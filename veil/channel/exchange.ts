@@ -1,160 +1,215 @@
-// The channel's header in each direction: a prefix that shows, then the sealed head. See docs/format.md.
+// One request and its reply; see "Heads" in docs/format.md. Each direction has one header: a prefix
+// that shows, and then the sealed head.
+//
+// An exchange draws its own salt or nonce, and hands out one writer for each key. So no caller can
+// seal two messages under the same key and nonce.
 
-import { openBlob, sealBlob } from "../blob.ts";
+import { bytesToHex } from "@noble/hashes/utils.js";
 import {
   type Bytes,
   concat,
   fromBase64Url,
   NO_BYTES,
+  readUint64,
   toBase64Url,
-  utf8,
+  uint64,
 } from "../../internal/bytes.ts";
-import { chunkNonce, decrypt, encrypt, TAG_LENGTH } from "../cipher.ts";
-import { formatHead, type Head } from "./head.ts";
-import { ExchangeKeys, RANDOM_LENGTH } from "./keys.ts";
-import { fromLatin1, latin1 } from "./latin1.ts";
-import { allot } from "../../internal/slab.ts";
+import { fromLatin1, latin1 } from "../../internal/text.ts";
+import { sealBlob, tryOpenBlob } from "../blob.ts";
+import { chunkNonce, decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "../cipher.ts";
+import { FrameReader, FrameWriter } from "./frames.ts";
+import { formatHead, type Head, parseHead } from "./head.ts";
+import { type ChannelKey, type Random, RANDOM_LENGTH } from "./keys.ts";
+import { openProof, type Proof, sealProof } from "./proof.ts";
 
 const VERSION = 1;
 /** What a request is under: a shared key or a session's. Or it is no request, but a hello. */
 export const Mode = { SharedKey: 0, Session: 1, Hello: 2 } as const;
 const TIME_AT = 2;
-const TIME_LENGTH = 8;
-const SALT_AT = TIME_AT + TIME_LENGTH;
+const SALT_AT = TIME_AT + 8;
 const CALLER_AT = SALT_AT + RANDOM_LENGTH + 1;
 const REPLY_PREFIX_LENGTH = 1 + RANDOM_LENGTH;
-
-/** The context of a refusal's proof, which is under the clock key. */
-export const REFUSAL_CONTEXT: Uint8Array = /* @__PURE__ */ utf8("veil refusal", "context");
+const PROOF_CONTEXT = "veil refusal";
 
 /** What shows of a request, and is authenticated with its head. */
-export interface Visible {
+export interface RequestLine {
   method: string;
   /** As `canonicalPath` gives it. */
   path: string;
 }
 
-/** A request's header, of which nothing is known to be authentic yet. */
-export interface RequestEnvelope {
-  sentAt: number;
-  /** In a session, its ticket. */
+/** A key, and what the server finds it by. */
+export interface Credential {
+  key: ChannelKey;
+  mode: number;
+  /** The caller's name, or in a session its ticket. */
   caller: Uint8Array;
-  /** The head's text, with the keys, if this key sealed it for this method and path. */
-  open(key: Uint8Array, visible: Visible): { keys: ExchangeKeys; head: string } | undefined;
 }
 
-export function sealRequest(
-  key: Uint8Array,
-  visible: Visible & { caller: Uint8Array; sentAt: number; mode: number },
-  head: Head,
-): { keys: ExchangeKeys; header: string } {
-  const { caller, method, path } = visible;
-  const prefix = allot(CALLER_AT + caller.length);
-  const salt = crypto.getRandomValues(prefix.subarray(SALT_AT, SALT_AT + RANDOM_LENGTH));
-  prefix[0] = VERSION;
-  prefix[1] = visible.mode;
-  prefix.set(timeBytes(visible.sentAt), TIME_AT);
-  prefix[CALLER_AT - 1] = caller.length;
-  prefix.set(caller, CALLER_AT);
-  const keys = new ExchangeKeys(key, salt);
-  return { keys, header: sealHead(keys.request, prefix, `${method} ${path}`, head) };
+/** The client's side of one attempt. */
+export class ClientExchange {
+  /** The request's header. */
+  readonly header: string;
+  readonly #key: ChannelKey;
+  readonly #salt: Uint8Array;
+  #writer: FrameWriter | undefined;
+
+  constructor(
+    { key, mode, caller }: Credential,
+    { method, path }: RequestLine,
+    head: Head,
+    sentAt: number,
+    random: Random,
+  ) {
+    this.#key = key;
+    const salt = this.#salt = random(RANDOM_LENGTH);
+    const prefix = [[VERSION, mode], uint64(sentAt), salt, [caller.length], caller];
+    const requestKey = key.request(salt).key;
+    this.header = sealHead(requestKey, prefix, `${method} ${path}`, head);
+    this.#writer = new FrameWriter(requestKey);
+  }
+
+  /** The writer of the request's body. It is given once: a file may have changed by a second time. */
+  takeWriter(): FrameWriter {
+    const writer = this.#writer;
+    if (writer === undefined) throw new TypeError("Cannot send the sealed body twice");
+    this.#writer = undefined;
+    return writer;
+  }
+
+  /** Gives `undefined` unless this is the server's reply to this very request, with this status. */
+  openReply(status: number, header: string): { head: Head; reader: FrameReader } | undefined {
+    const bytes = fromBase64Url(header);
+    if (bytes?.[0] !== VERSION) return undefined;
+    const key = this.#key.reply(this.#salt, bytes.subarray(1, REPLY_PREFIX_LENGTH));
+    const text = openHead(key, bytes, REPLY_PREFIX_LENGTH, String(status));
+    const head = text === undefined ? undefined : parseHead(text, false);
+    return head && { head, reader: new FrameReader(key, head.length) };
+  }
+
+  /** What a 403 proves, by its two tokens. Some servers send only the second, which has their time. */
+  openProof(proofToken: string, timeToken: string): Proof | undefined {
+    const key = this.#key.clock(this.#salt);
+    const time = tryOpenBlob(fromBase64Url(timeToken), [key], NO_BYTES);
+    return openProof(proofToken, [key], latin1(PROOF_CONTEXT)) ??
+      (time && { reason: "stale", now: readUint64(time, 0) });
+  }
 }
 
-export function readRequest(
-  header: string,
-  mode: number = Mode.SharedKey,
-): RequestEnvelope | undefined {
+/** A request's header, of which nothing is known to be authentic yet. */
+export interface Envelope {
+  /** The caller's name, or in a session its ticket. */
+  caller: Uint8Array;
+  /** Gives `undefined` unless this key sealed the header for this method and path. */
+  open(key: ChannelKey): ServerExchange | undefined;
+}
+
+/** Gives `undefined` unless the header has the shape of a request in this mode. */
+export function readRequest(header: string, mode: number, line: RequestLine): Envelope | undefined {
   const bytes = fromBase64Url(header);
   if (bytes?.[0] !== VERSION || bytes[1] !== mode) return undefined;
-  const end = CALLER_AT + (bytes[CALLER_AT - 1] ?? 0);
-  if (bytes.length < end + TAG_LENGTH) return undefined;
+  const end = CALLER_AT + bytes[CALLER_AT - 1]!;
+  if (!(end < bytes.length)) return undefined;
+  const salt = bytes.subarray(SALT_AT, SALT_AT + RANDOM_LENGTH);
   return {
-    sentAt: readTime(bytes, TIME_AT),
     caller: bytes.subarray(CALLER_AT, end),
-    open(key, { method, path }) {
-      const keys = new ExchangeKeys(key, bytes.subarray(SALT_AT, SALT_AT + RANDOM_LENGTH));
-      const head = openHead(keys.request, bytes, end, `${method} ${path}`);
-      return head === undefined ? undefined : { keys, head };
+    open(key): ServerExchange | undefined {
+      const request = key.request(salt);
+      const text = openHead(request.key, bytes, end, `${line.method} ${line.path}`);
+      if (text === undefined) return undefined;
+      const head = parseHead(text, true);
+      const message = head && { head, reader: new FrameReader(request.key, head.length) };
+      return new ServerExchange(
+        key,
+        salt,
+        bytesToHex(request.id),
+        readUint64(bytes, TIME_AT),
+        message,
+      );
     },
   };
 }
 
-export function formatHello(hello: Uint8Array): string {
-  return toBase64Url(concat([Uint8Array.of(VERSION, Mode.Hello), hello]));
-}
+/** The server's side of a request whose header is authentic. */
+export class ServerExchange {
+  /** What a replay store records. */
+  readonly id: string;
+  readonly sentAt: number;
+  /** Absent if the head is malformed. */
+  readonly request: { head: Head; reader: FrameReader } | undefined;
+  readonly #key: ChannelKey;
+  readonly #salt: Uint8Array;
 
-export function readHello(header: string): Bytes | undefined {
-  // The two bytes show in the first three characters, so other requests are not decoded twice.
-  const bytes = header.startsWith("AQI") ? fromBase64Url(header) : undefined;
-  return bytes?.subarray(2);
-}
+  constructor(
+    key: ChannelKey,
+    salt: Uint8Array,
+    id: string,
+    sentAt: number,
+    request: ServerExchange["request"],
+  ) {
+    this.#key = key;
+    this.#salt = salt;
+    this.id = id;
+    this.sentAt = sentAt;
+    this.request = request;
+  }
 
-/** Gives the header, and the key of the reply's frames. */
-export function sealReply(
-  keys: ExchangeKeys,
-  status: number,
-  head: Head,
-): { key: Uint8Array; header: string } {
-  const prefix = allot(REPLY_PREFIX_LENGTH);
-  prefix[0] = VERSION;
-  const key = keys.reply(crypto.getRandomValues(prefix.subarray(1)));
-  return { key, header: sealHead(key, prefix, String(status), head) };
-}
+  /** The reply's header, and the writer of its body. */
+  sealReply(status: number, head: Head, random: Random): { header: string; writer: FrameWriter } {
+    const nonce = random(RANDOM_LENGTH);
+    const key = this.#key.reply(this.#salt, nonce);
+    const header = sealHead(key, [[VERSION], nonce], String(status), head);
+    return { header, writer: new FrameWriter(key) };
+  }
 
-/** Gives the head's text and the key of the frames, if this is the reply to that request. */
-export function openReply(
-  keys: ExchangeKeys,
-  status: number,
-  header: string,
-): { key: Uint8Array; head: string } | undefined {
-  const bytes = fromBase64Url(header);
-  if (bytes?.[0] !== VERSION || bytes.length < REPLY_PREFIX_LENGTH) return undefined;
-  const key = keys.reply(bytes.subarray(1, REPLY_PREFIX_LENGTH));
-  const head = openHead(key, bytes, REPLY_PREFIX_LENGTH, String(status));
-  return head === undefined ? undefined : { key, head };
-}
-
-export function sealClock(keys: ExchangeKeys, now: number): string {
-  return toBase64Url(sealBlob(timeBytes(now), keys.clock(), NO_BYTES));
-}
-
-/** The server's time, if it sent this token in answer to that request. */
-export function openClock(keys: ExchangeKeys, token: string): number | undefined {
-  try {
-    const { plaintext } = openBlob(fromBase64Url(token) ?? NO_BYTES, [keys.clock()], NO_BYTES);
-    return readTime(plaintext, 0);
-  } catch {
-    return undefined;
+  /** The two tokens that {@linkcode ClientExchange.openProof} reads. */
+  sealProof(proof: Required<Proof>, random: Random): [proofToken: string, timeToken: string] {
+    const key = this.#key.clock(this.#salt);
+    return [
+      sealProof(proof, key, latin1(PROOF_CONTEXT), random),
+      toBase64Url(sealBlob(concat([uint64(proof.now)]), key, NO_BYTES, random(NONCE_LENGTH))),
+    ];
   }
 }
 
-function sealHead(key: Uint8Array, prefix: Uint8Array, visible: string, head: Head): string {
-  const text = latin1(formatHead(head));
-  const bytes = allot(prefix.length + text.length + TAG_LENGTH);
-  bytes.set(prefix);
-  encrypt(key, chunkNonce(0, false), dataOf(prefix, visible), text, bytes.subarray(prefix.length));
-  return toBase64Url(bytes);
+export function formatHello(hello: Uint8Array): string {
+  return toBase64Url(concat([[VERSION, Mode.Hello], hello]));
+}
+
+/** Gives `undefined` if the header is no hello. */
+export function readHello(header: string): Bytes | undefined {
+  // The version and the mode show in the first three characters, so a request is not decoded twice.
+  return header.startsWith("AQI") ? fromBase64Url(header)?.subarray(2) : undefined;
+}
+
+/** A head takes nonce 0 of its key. The frames count from 1. */
+function sealHead(
+  key: Uint8Array,
+  prefix: (Uint8Array | number[])[],
+  visible: string,
+  head: Head,
+): string {
+  const text = formatHead(head);
+  // One buffer holds the associated data and then the header. The text is encrypted where it lies.
+  const bytes = concat([...prefix, visible, ...prefix, text, "\0".repeat(TAG_LENGTH)]);
+  const headerAt = prefix.reduce((sum, part) => sum + part.length, visible.length);
+  const sealed = bytes.subarray(-text.length - TAG_LENGTH);
+  encrypt(
+    key,
+    chunkNonce(0, false),
+    bytes.subarray(0, headerAt),
+    sealed.subarray(0, text.length),
+    sealed,
+  );
+  return toBase64Url(bytes.subarray(headerAt));
 }
 
 function openHead(key: Uint8Array, bytes: Bytes, at: number, visible: string): string | undefined {
-  const data = dataOf(bytes.subarray(0, at), visible);
-  const space = allot(Math.max(0, bytes.length - at - TAG_LENGTH));
-  const text = decrypt(key, chunkNonce(0, false), data, bytes.subarray(at), space);
+  const text = decrypt(
+    key,
+    chunkNonce(0, false),
+    concat([bytes.subarray(0, at), visible]),
+    bytes.subarray(at),
+  );
   return text && fromLatin1(text);
-}
-
-function dataOf(prefix: Uint8Array, visible: string): Uint8Array {
-  const data = latin1(visible, prefix.length);
-  data.set(prefix);
-  return data;
-}
-
-export function timeBytes(time: number): Uint8Array {
-  const bytes = allot(TIME_LENGTH);
-  new DataView(bytes.buffer).setBigUint64(bytes.byteOffset, BigInt(Math.max(0, Math.floor(time))));
-  return bytes;
-}
-
-export function readTime({ buffer, byteOffset }: Uint8Array, start: number): number {
-  return Number(new DataView(buffer).getBigUint64(byteOffset + start));
 }

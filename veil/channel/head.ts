@@ -1,4 +1,4 @@
-// What a message says before its body: the length, the query and the headers. See docs/format.md.
+// What a message says before its body; see "Heads" in docs/format.md.
 
 export interface Head {
   /** The body's length, if it is known. */
@@ -11,25 +11,29 @@ export interface Head {
 
 const LENGTH = /^(?:\*|0|[1-9]\d{0,14})$/;
 const QUERY = /^[!"$-~]*$/;
-const HEADER = /^[a-z\d!#$%&'*+.^_`|~-]+:[^\0\r]*$/;
+const HEADER = /^([a-z\d!#$%&'*+.^_`|~-]+):([^\0\r]*)$/;
 
 export function formatHead({ length, query, headers }: Head): string {
-  let text = query === undefined ? `${length ?? "*"}` : `${length ?? "*"}\n${query}`;
+  let text = `${length ?? "*"}`;
+  if (query !== undefined) text += `\n${query}`;
   for (const [name, value] of headers) text += `\n${name}:${value}`;
   return text;
 }
 
-/** Gives `undefined` for a head that is malformed. */
-export function parseHead(text: string, kind: "request" | "reply"): Head | undefined {
+/** Gives `undefined` for a head that is malformed. Only a request's has a query. */
+export function parseHead(text: string, hasQuery: boolean): Head | undefined {
   const lines = text.split("\n");
-  const [length = "", second] = lines;
-  const query = kind === "request" ? second ?? "#" : undefined;
-  if (!LENGTH.test(length) || (query && !QUERY.test(query))) return undefined;
-  const headers = new Map<string, string>();
-  for (const line of lines.slice(kind === "request" ? 2 : 1)) {
-    const name = line.slice(0, line.indexOf(":"));
-    if (!HEADER.test(line) || headers.has(name)) return undefined;
-    headers.set(name, line.slice(name.length + 1));
+  const length = lines.shift()!;
+  if (!LENGTH.test(length)) return undefined;
+  const head: Head = { length: length === "*" ? undefined : Number(length), headers: new Map() };
+  if (hasQuery) {
+    head.query = lines.shift();
+    if (head.query === undefined || !QUERY.test(head.query)) return undefined;
   }
-  return { length: length === "*" ? undefined : Number(length), query, headers };
+  for (const line of lines) {
+    const match = HEADER.exec(line);
+    if (match === null || head.headers.has(match[1]!)) return undefined;
+    head.headers.set(match[1]!, match[2]!);
+  }
+  return head;
 }

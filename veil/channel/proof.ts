@@ -1,45 +1,39 @@
-// The proof that comes with the refusal of an authentic request; see docs/format.md.
+// The proof that comes with the refusal of an authentic request; see "Refusals" in docs/format.md.
 
-import { openBlob, sealBlob } from "../blob.ts";
-import { fromBase64Url, NO_BYTES, toBase64Url } from "../../internal/bytes.ts";
-import type { Keyring } from "../key.ts";
+import { concat, fromBase64Url, readUint64, toBase64Url, uint64 } from "../../internal/bytes.ts";
+import { sealBlob, tryOpenBlob } from "../blob.ts";
+import { NONCE_LENGTH } from "../cipher.ts";
+import type { Random } from "./keys.ts";
 
-export interface Refusal {
+export interface Proof {
   reason: "stale" | "replayed";
   /** The server's time, in ms since 1970. */
   now: number;
-  /** The replay window in ms. A released server's proof of its time has none. */
+  /** The replay window in ms. A proof of only the server's time has none. */
   window?: number;
 }
 
 const REASONS = [undefined, "stale", "replayed"] as const;
+const PROOF_LENGTH = 17;
 
-export function sealRefusal(
-  { reason, now, window }: Required<Refusal>,
+export function sealProof(
+  { reason, now, window }: Required<Proof>,
   key: Uint8Array,
   context: Uint8Array,
+  random: Random,
 ): string {
-  const view = new DataView(new ArrayBuffer(17));
-  view.setUint8(0, REASONS.indexOf(reason));
-  view.setBigUint64(1, BigInt(Math.floor(now)));
-  view.setBigUint64(9, BigInt(window));
-  return toBase64Url(sealBlob(new Uint8Array(view.buffer), key, context));
+  const plaintext = concat([[REASONS.indexOf(reason)], uint64(now), uint64(window)]);
+  return toBase64Url(sealBlob(plaintext, key, context, random(NONCE_LENGTH)));
 }
 
 /** Gives `undefined` unless the token is the server's answer to this very request. */
-export function openRefusal(
-  token: string | null | undefined,
-  keys: Keyring,
+export function openProof(
+  token: string,
+  keys: readonly Uint8Array[],
   context: Uint8Array,
-): Refusal | undefined {
-  try {
-    const view = new DataView(
-      openBlob(fromBase64Url(token ?? "") ?? NO_BYTES, keys, context).plaintext.buffer,
-    );
-    const reason = REASONS[view.getUint8(0)];
-    return reason &&
-      { reason, now: Number(view.getBigUint64(1)), window: Number(view.getBigUint64(9)) };
-  } catch {
-    return undefined;
-  }
+): Proof | undefined {
+  const bytes = tryOpenBlob(fromBase64Url(token), keys, context);
+  if (bytes === undefined || bytes.length < PROOF_LENGTH) return undefined;
+  const reason = REASONS[bytes[0]!];
+  return reason && { reason, now: readUint64(bytes, 1), window: readUint64(bytes, 9) };
 }

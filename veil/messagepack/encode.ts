@@ -1,7 +1,7 @@
 // One walk both checks a value and writes it.
 
 import { typeName } from "../../internal/type_name.ts";
-import { isBytes } from "../../internal/bytes.ts";
+import { type Bytes, isBytes } from "../../internal/bytes.ts";
 
 import { builtInPrototype } from "../built_in.ts";
 import { refuseSymbolKeys, Unsealable } from "../unsealable.ts";
@@ -12,33 +12,22 @@ import { survivesUtf8, Writer } from "./writer.ts";
 /** Thrown at the first value that plain MessagePack cannot hold; the walk then starts over. */
 const NEEDS_RICH = Symbol("needs the rich form");
 
-const MAX_KEPT_BUFFER = 256 * 1024;
-
-// Taken while in use, since a getter in the value may itself call `seal`.
-let idleWriter: Writer | undefined;
-
-/** Encodes `value` and lends the plaintext to `use`. The bytes are wiped when that returns. */
-export function withPlaintext<T>(
-  value: unknown,
-  expiresAt: number | undefined,
-  use: (plaintext: Uint8Array) => T,
-): T {
-  const writer = idleWriter ?? new Writer();
-  idleWriter = undefined;
+/** The plaintext of a value, in a buffer of its own. */
+export function encodePlaintext(value: unknown, expiresAt: number | undefined): Bytes {
+  function walk(isRich: boolean): Bytes {
+    const writer = new Writer();
+    new Walk(writer, isRich).plaintext(value, expiresAt);
+    return writer.bytes.subarray(0, writer.length);
+  }
   try {
     try {
-      new Walk(writer, false).plaintext(value, expiresAt);
+      return walk(false);
     } catch (signal) {
       if (signal !== NEEDS_RICH) throw signal;
-      writer.clear();
-      new Walk(writer, true).plaintext(value, expiresAt);
+      return walk(true);
     }
-    return use(writer.bytes.subarray(0, writer.length));
   } catch (error) {
     throw Unsealable.conclude(error);
-  } finally {
-    writer.clear();
-    if (writer.bytes.length <= MAX_KEPT_BUFFER) idleWriter = writer;
   }
 }
 

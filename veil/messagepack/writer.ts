@@ -5,15 +5,9 @@ const LONG_STRING = 16 * 1024;
 
 /** Writes MessagePack's types to a growing buffer, in the same forms as `@std/msgpack`. */
 export class Writer {
-  bytes: Uint8Array<ArrayBuffer> = new Uint8Array(4096);
+  bytes: Uint8Array<ArrayBuffer> = new Uint8Array(256);
   length = 0;
   #view = new DataView(this.bytes.buffer);
-
-  /** Forgets what was written, and wipes it. */
-  clear(): void {
-    this.bytes.fill(0, 0, this.length);
-    this.length = 0;
-  }
 
   byte(value: number): void {
     this.#reserve(1);

@@ -1,6 +1,8 @@
 // Threads come from `node:worker_threads`, because a web Worker cannot be unreferenced and would
 // keep a script alive. The module is looked up, not imported, so browsers can load this file.
 
+import { builtIn } from "../detect.ts";
+
 /**
  * Every message travels in one of these. Deno searches a message's properties for ports, a byte
  * array's index by index, at about 0.2 s a megabyte; it does not look inside a Set.
@@ -34,10 +36,9 @@ export interface Threads {
 }
 
 export function threads(): Threads {
-  const runtime = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
-  const module = runtime.process?.getBuiltinModule?.("node:worker_threads");
+  const module = builtIn<Threads>("node:worker_threads");
   if (module === undefined) throw new TypeError("Cannot start a thread: this runtime has none");
-  return module as Threads;
+  return module;
 }
 
 /**

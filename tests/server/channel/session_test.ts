@@ -11,7 +11,7 @@ import {
   Target,
 } from "../../../mod.ts";
 import { fingerprint, publicKeyClient, publicKeyServer } from "../../../public_key.ts";
-import { fixClock } from "../../support/clock.ts";
+import { fakeTime, fixClock } from "../../support/clock.ts";
 import { KEY, pattern } from "../../support/data.ts";
 import { direct, serverWith } from "../../support/http.ts";
 import { systemTest } from "../../support/needs.ts";
@@ -137,41 +137,46 @@ Deno.test("a lost handshake is retried even for a POST, and its welcome sets the
 });
 
 Deno.test("a session is renewed before it ends, and a restart costs no POST", async () => {
-  using clock = fixClock();
+  using time = fakeTime();
   let [server, hellos] = [sessionServer(), 0];
   const client = clientOf((request) => (hellos += Number(isHello(request)), server.fetch(request)));
   await client.post("/").send();
-  clock.now += 2_900_000;
+  time.pass(2_900_000);
   await client.post("/").send();
   assertEquals([hellos, server.refusals], [2, []]);
-  clock.now += 1000;
+  time.pass(1000);
   server = sessionServer();
-  clock.now += 5000;
+  time.pass(5000);
   await client.post("/").send();
-  assertEquals([hellos, server.seen.runs], [3, 1]);
+  assertEquals([hellos, server.seen.runs, server.refusals], [3, 1, ["cipher"]]);
 });
 
-Deno.test("a POST that ran is not sent again, whether the refusal is forged or follows a restart", async () => {
-  for (const isRestart of [false, true]) {
-    using clock = fixClock();
-    const servers = [sessionServer()];
-    clock.now += 1000;
-    let isDone = false;
+Deno.test("a POST that ran is not sent again after a forged unknown-session", async () => {
+  const troubles = ["none", "restart", "set back", "set forward", "newer twin"] as const;
+  for (const trouble of troubles) {
+    using time = fakeTime();
+    const { store, replay } = sharedStores();
+    const start = () =>
+      trouble === "newer twin" ? sessionServer({ store }, undefined, { replay }) : sessionServer();
+    const servers = [await time.at(trouble === "set back" ? 5000 : 0, start)];
+    let [isDone, serverOffset] = [false, 0];
     const client = clientOf(async (request) => {
-      const response = await servers.at(-1)!.fetch(request);
-      if (isHello(request) || isDone) return response;
+      const response = await time.at(serverOffset, () => servers.at(-1)!.fetch(request));
+      if (request.method === "GET" || isHello(request) || isDone) return response;
       isDone = true;
-      clock.now += 1000;
-      if (isRestart) servers.push(sessionServer());
-      clock.now += 1000;
+      time.pass(1000);
+      if (trouble === "restart") servers.push(start());
+      if (trouble === "set forward") serverOffset = 7_200_000;
+      time.pass(1000);
       return new Response(null, { status: 403, headers: { "veil-session": "unknown-session" } });
     });
-    await assertRejects(
-      () => client.post("/").retry(3).send(),
-      ClientError,
-      "cannot safely be sent again",
-    );
-    assertEquals(servers.reduce((sum, { seen }) => sum + seen.runs, 0), 1);
+    await client.get("/").send();
+    time.pass(10_000);
+    if (trouble === "newer twin") servers.push(start());
+    time.pass(10_000);
+    const post = () => client.post("/").retry(3).send();
+    await assertRejects(post, ClientError, "cannot safely be sent again");
+    assertEquals(servers.reduce((sum, { seen }) => sum + seen.runs, 0), 2, trouble);
   }
 });
 

@@ -2,7 +2,6 @@
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as fc from "fast-check";
-import { BrokenFrames, openFrames, openWhole } from "../../../veil/channel/frames.ts";
 import {
   callerKey,
   ClientError,
@@ -11,6 +10,8 @@ import {
   sealedFetch,
   ServerMechanism,
 } from "../../../mod.ts";
+import { BrokenFrames, FrameReader } from "../../../veil/channel/frames.ts";
+import { openFrames } from "../../../veil/framed_streams.ts";
 import { bytesOf, KEY, pattern, textOf } from "../../support/data.ts";
 import { damaged, fuzz, orRefusal } from "../../support/fuzz.ts";
 import { ask, direct, serverWith } from "../../support/http.ts";
@@ -219,12 +220,14 @@ Deno.test("the frame reader gives the body or its own error, however the bytes a
     async ([bytes, step, isSized]) => {
       const length = isSized ? bytesOf(pieces.join("")).length : undefined;
       const expected = bytes.toHex() === good.toHex() ? pieces.join("") : undefined;
-      assertEquals(orRefusal(() => textOf(openWhole(key, bytes, length)), BrokenFrames), expected);
+      assertEquals(
+        orRefusal(() => textOf(new FrameReader(key, length).readWhole(bytes)), BrokenFrames),
+        expected,
+      );
       let [at, text] = [0, "" as string | undefined];
       const next = openFrames(
-        key,
+        new FrameReader(key, length),
         () => Promise.resolve(at < bytes.length ? bytes.slice(at, at += step) : undefined),
-        length,
       );
       try {
         for (let piece; (piece = await next());) {

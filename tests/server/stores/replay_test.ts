@@ -18,20 +18,24 @@ async function capture() {
 Deno.test("a request is accepted once, for as long as it is fresh, and must be bound", async () => {
   using clock = fixClock();
   const server = serverWith(route, { replay: { window: 1000 } });
-  const request = await capture();
+  const [request, early] = [await capture(), await capture()];
   const sentAt = clock.now;
+  const asked = [[-2001, request], [-1001, early], [-1000, request], [-1000, request], [0, early], [
+    2000,
+    request,
+  ], [2001, request]] as const;
   const statuses = [];
-  for (const offset of [-1001, -1000, -1000, 1000, 1001, 10_000]) {
+  for (const [offset, init] of asked) {
     clock.now = sentAt + offset;
-    statuses.push((await ask(server, "/", request)).status);
+    statuses.push((await ask(server, "/", init)).status);
   }
   statuses.push((await ask(server, "/", { method: "POST", body: seal(1, "key") })).status);
-  assertEquals(statuses, [403, 200, 403, 403, 403, 403, 403]);
-  assertEquals(server.refusals, ["stale", "replayed", "replayed", "stale", "stale", "unbound"]);
+  assertEquals(statuses, [403, 403, 200, 403, 403, 403, 403, 403]);
+  assertEquals(server.refusals.join(), "stale,stale,replayed,replayed,replayed,stale,unbound");
 });
 
 Deno.test("a full store refuses with 503, forgets nothing, and recovers", async () => {
-  using clock = fixClock();
+  using time = fakeTime();
   const store = new MemoryReplayStore({ capacity: 1 });
   const server = serverWith(route, { replay: { window: 1000, store } });
   const first = await capture();
@@ -39,7 +43,7 @@ Deno.test("a full store refuses with 503, forgets nothing, and recovers", async 
   for (const request of [first, await capture(), first]) {
     statuses.push((await ask(server, "/", request)).status);
   }
-  clock.now += 4000;
+  time.pass(5002);
   statuses.push((await ask(server, "/", await capture())).status);
   assertEquals(statuses, [200, 503, 403, 200]);
   assertMatch(server.errors[0]!.message, /store is full/);
