@@ -3,7 +3,7 @@
 import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import { type Pull, pulled, readAll } from "../../internal/streams/pull.ts";
 import { MAX_ANSWER_AGE } from "../../veil/channel/admission.ts";
-import { BrokenFrames, FrameReader, sealedLength } from "../../veil/channel/frames.ts";
+import { BrokenFrames, type FrameReader, sealedLength } from "../../veil/channel/frames.ts";
 import type { Head } from "../../veil/channel/head.ts";
 import { openFrames } from "../../veil/framed_streams.ts";
 import type { HttpError } from "../http_error.ts";

@@ -21,7 +21,7 @@ import type { SessionStore } from "../stores/session.ts";
 import type { Callers, Identified, PublicKeyServer } from "./callers.ts";
 import { Epochs } from "./epochs.ts";
 import type { SealedPolicy } from "./policy.ts";
-import { Refusals } from "./refusals.ts";
+import type { Refusals } from "./refusals.ts";
 import { HandshakeQueue, VisitorLimit } from "./strangers.ts";
 
 /** Gives the name of the caller whose key has this fingerprint, or `undefined` to refuse it. */

@@ -14,7 +14,7 @@ import {
   statedLength,
   through,
 } from "../../internal/streams/pull.ts";
-import { ServerExchange } from "../../veil/channel/exchange.ts";
+import type { ServerExchange } from "../../veil/channel/exchange.ts";
 import { sealedLength } from "../../veil/channel/frames.ts";
 import { sealFrames } from "../../veil/framed_streams.ts";
 import { dropBody, trueHeaders } from "../replies/copy.ts";

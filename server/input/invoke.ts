@@ -3,7 +3,7 @@
 import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import { KEY_HEADER } from "../../internal/http/idempotency.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import { LimitedRequest } from "../request/limited_request.ts";
+import type { LimitedRequest } from "../request/limited_request.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { parseQuery } from "../request/target.ts";

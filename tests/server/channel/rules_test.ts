@@ -100,7 +100,7 @@ Deno.test("an upload is never sealed twice under one key", async () => {
 });
 
 for (const kind of ["a shared key", "a session"]) {
-  function revocable() {
+  const revocable = () => {
     const state = { isKnown: true, hangs: false };
     const answer = (value: string) => () =>
       state.hangs ? new Promise<never>(() => {}) : state.isKnown ? value : undefined;
@@ -114,7 +114,7 @@ for (const kind of ["a shared key", "a session"]) {
         ? inSession(fetch, { secretKey: DEVICE.secretKey })
         : over(fetch).sealedChannel(KEY, { caller: "pump" }).build();
     return { state, server, clientOf };
-  }
+  };
 
   Deno.test(`no handler starts for a caller revoked while its body was held back (${kind})`, async () => {
     for (const size of [1, 100_000]) {
