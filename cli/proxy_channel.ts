@@ -26,6 +26,8 @@ export async function channelFor(flags: Flags, store: SessionStore | undefined):
   if (sources.some(({ kind }) => kind === "pair")) {
     if (master) throw new Misuse("--master needs a shared key, not a key pair");
     const keys = sessionKeysIn(sources, "secret");
+    // A Redis that saves is refused now, and not at the first handshake.
+    await store?.set("start", "", 1);
     const options = path === undefined ? { store } : { store, callers: namesIn(path) };
     return checking(() => sealedChannel(publicKeyServer(keys, options)));
   }

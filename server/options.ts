@@ -1,11 +1,12 @@
 import { checkCount, checkDuration } from "../internal/limits.ts";
 import { assertOptions, assertType } from "../internal/options.ts";
-import { Budget } from "./request/budget.ts";
-import type { BodyLimits } from "./request/body.ts";
-import type { Context } from "./context.ts";
 import type { RefusalReason, RefusedCaller, SealedPolicy } from "./channel/policy.ts";
-import { type ReplayOptions, replaySettings } from "./stores/replay.ts";
+import type { Context } from "./context.ts";
+import type { BodyLimits } from "./request/body.ts";
+import { Budget } from "./request/budget.ts";
 import { normalizePath } from "./request/target.ts";
+import { type ReplayOptions, replaySettings } from "./stores/replay.ts";
+import type { Stores } from "./stores/stores.ts";
 
 /** Options of a server. */
 export interface ServerOptions {
@@ -41,6 +42,8 @@ export interface ServerOptions {
   ) => unknown;
   /** Makes all sealed routes strict, and accepts each of their requests once. */
   replay?: ReplayOptions;
+  /** Where the replay check and `idempotent()` keep their records, unless they name a store. See `./stores`. */
+  stores?: Pick<Stores, "replay" | "idempotency">;
   /** The path prefix, such as `"/api"`, that clients send and a proxy strips. */
   publicPrefix?: string;
   /**
@@ -74,11 +77,24 @@ export function toSettings(options: ServerOptions): Settings {
     valueLimit: checkCount(valueLimit, "valueLimit", 1),
     budget: new Budget(checkCount(bodyBudget, "bodyBudget", 1)),
   };
+  const { stores } = options;
+  const methods = [stores?.replay?.claim, stores?.idempotency?.claim];
+  if (stores !== undefined && !methods.every((method) => typeof method === "function")) {
+    const advice = stores instanceof Promise ? " (await it first)" : "";
+    throw new TypeError(
+      `Cannot use stores: expected what sqliteStores, postgresStores or redisStores gives${advice}`,
+    );
+  }
+  const channelReplay = options.replay || stores
+    ? replaySettings(options.replay || {}, stores?.replay)
+    : undefined;
   const policy = {
+    stores,
+    channelReplay,
     load: { requests: 0 },
     onError,
     onRefused: contained(options.onRefused),
-    replay: options.replay ? replaySettings(options.replay) : undefined,
+    replay: options.replay ? channelReplay : undefined,
     publicPrefix: normalizePath(publicPrefix).replace(/\/+$/, ""),
   };
   return { limits, policy, ignoresTrailingSlash: options.ignoreTrailingSlash === true };

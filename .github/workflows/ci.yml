@@ -32,7 +32,7 @@ jobs:
         with:
           node-version: 20
       - if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y redis-server nginx age
+        run: sudo apt-get update && sudo apt-get install -y redis-server postgresql nginx age
       # Ubuntu's age is too old for post-quantum keys.
       - if: runner.os == 'Linux'
         id: age

@@ -1,10 +1,12 @@
-import { RedisSessionStore } from "../../public_key.ts";
-import { forward, type Middleware, type RedisClient, RedisReplayStore } from "../../server/mod.ts";
-import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
+import { idempotent } from "../../server/idempotency/idempotent.ts";
+import { hasKey } from "../../server/idempotency/identity.ts";
+import { forward, type Middleware } from "../../server/mod.ts";
+import { ownContext } from "../../server/request/request_context.ts";
+import { checking, type Command, Misuse, parse, parseDuration } from "../command.ts";
 import { KEY_FLAG } from "../key.ts";
 import { channelFor } from "../proxy_channel.ts";
 import { LISTEN_HELP, parseAddress, SERVE_FLAGS, serveUntilSignal } from "../serve.ts";
-import { tell } from "../terminal.ts";
+import { openDatabase } from "../store.ts";
 
 const FLAGS = {
   ...SERVE_FLAGS,
@@ -12,6 +14,9 @@ const FLAGS = {
   master: { type: "boolean" },
   callers: { type: "string" },
   "shared-keys": { type: "boolean" },
+  store: { type: "string" },
+  "sessions-on-disk": { type: "boolean" },
+  idempotent: { type: "boolean" },
   redis: { type: "string" },
   "public-prefix": { type: "string" },
 } as const;
@@ -28,7 +33,10 @@ ${LISTEN_HELP}
   --master              Derive each caller's key from the shared key
   --callers FILE        Lines of "NAME KEY": shared keys or, with a key pair, public keys
   --shared-keys         Take 40 hexadecimal digits in that file for a shared key, not a fingerprint
-  --redis URL           Share replay protection and sessions among several processes
+  --idempotent          Let a request with an Idempotency-Key reach the service once
+  --store URL           Keep records in sqlite:FILE, postgres://… or redis://…, and not in memory
+  --sessions-on-disk    Let that store hold the secrets of sessions, though it writes to disk
+  --redis URL           Like --store, but only warns of a Redis that may evict
   --public-prefix PATH  The prefix that a proxy before this one strips
 
 Examples:
@@ -41,34 +49,31 @@ Examples:
     const timeout = parseDuration(flags.timeout, "timeout");
     const service = checking(() => forward(flags.to ?? "", { timeout }));
     if (flags.master && flags.callers) throw new Misuse("Give --master or --callers, not both");
-    const redis = flags.redis === undefined ? undefined : await connect(flags.redis);
-    try {
-      const replay = redis && { store: new RedisReplayStore(redis) };
-      await serveUntilSignal(
-        address,
-        { replay, publicPrefix: flags["public-prefix"] },
-        [await channelFor(flags, redis && new RedisSessionStore(redis)), service] as Middleware<
-          never
-        >[],
-      );
-    } finally {
-      redis?.destroy();
-    }
+    if (flags.store && flags.redis) throw new Misuse("Give --store or --redis, not both");
+    await using closing = new AsyncDisposableStack();
+    const url = flags.store ?? flags.redis;
+    const settings = {
+      sessionsOnDisk: flags["sessions-on-disk"],
+      isLenient: flags.redis !== undefined,
+    };
+    const database = url === undefined ? undefined : await openDatabase(url, settings, closing);
+    const channel = await channelFor(
+      flags,
+      database?.hasSessions ? database.stores.sessions : undefined,
+    );
+    await serveUntilSignal(
+      address,
+      { stores: database?.stores, publicPrefix: flags["public-prefix"] },
+      [channel, ...flags.idempotent ? [limitingKeyed, idempotent()] : [], service] as Middleware<
+        never
+      >[],
+    );
   },
 };
 
-/** No error shows the URL, which may hold a password. */
-async function connect(url: string): Promise<RedisClient & { destroy(): void }> {
-  if (!/^rediss?:$/.test(URL.parse(url)?.protocol ?? "")) {
-    throw new Misuse("--redis takes a URL such as redis://127.0.0.1:6379");
-  }
-  const { createClient } = await import("redis");
-  let hasConnected = false;
-  const client = createClient({ url, socket: { reconnectStrategy: () => hasConnected && 500 } })
-    .on("error", (error) => hasConnected && tell(`toolkit-zero: Redis: ${error.message}`));
-  await client.connect().catch((error) => {
-    throw new Failure(`Cannot reach Redis: ${error.message}`);
-  });
-  hasConnected = true;
-  return client;
-}
+/** Other bodies are streamed, but one with an idempotency key is held in memory. */
+const limitingKeyed: Middleware = (given, next) => {
+  const context = ownContext(given, "proxy");
+  if (hasKey(context)) context.limited.lowerBodyLimit(16 * 1024 * 1024);
+  return next();
+};

@@ -15,16 +15,19 @@ const MAX_GATHERED = 256 * 1024;
 
 /**
  * A `Request` or a `Response` does not say whether its body is all there. This gives the bytes of a
- * body that ends without a wait, and else a stream of the same body.
+ * body that ends within `patience` ms, and else a stream of the same body.
  */
 export async function gather(
   body: ReadableStream<Bytes>,
   most = MAX_GATHERED,
+  patience = 0,
 ): Promise<Bytes | ReadableStream<Bytes>> {
   const reader = body.getReader();
   const chunks: Bytes[] = [];
   let timer: ReturnType<typeof setTimeout> | undefined;
-  const late = new Promise<undefined>((resolve) => timer = setTimeout(() => resolve(undefined)));
+  const late = new Promise<undefined>((resolve) =>
+    timer = setTimeout(() => resolve(undefined), patience)
+  );
   let read = reader.read();
   // A failure is left in `read`, for whoever reads the stream.
   const ready = (): Promise<ReadableStreamReadResult<Bytes> | undefined> =>

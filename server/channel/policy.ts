@@ -1,5 +1,6 @@
 import type { Context } from "../context.ts";
 import type { ReplayOptions } from "../stores/replay.ts";
+import type { Stores } from "../stores/stores.ts";
 
 /**
  * Why a sealed request was refused. Each is a 403 but the last.
@@ -34,7 +35,11 @@ export interface RefusedCaller {
 /** How one server treats sealed requests. Its hooks never throw. */
 export interface SealedPolicy {
   publicPrefix: string;
+  /** Present if sealed values are checked for replay too. */
   replay: Required<ReplayOptions> | undefined;
+  /** Absent if each channel is to have a store of its own. */
+  channelReplay: Required<ReplayOptions> | undefined;
+  stores: Pick<Stores, "replay" | "idempotency"> | undefined;
   /** Counts the server's requests, less those of handshakes. Handshakes rest while this grows. */
   load: { requests: number };
   onRefused(

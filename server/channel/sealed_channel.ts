@@ -6,12 +6,13 @@ import { isDeno } from "../../internal/runtime/detect.ts";
 import { readRequest } from "../../veil/channel/exchange.ts";
 import type { SerializationKey } from "../../veil/key.ts";
 import { HttpError, problem } from "../http_error.ts";
-import type { Middleware } from "../middleware/middleware.ts";
+import { type Middleware, PASSES_ON } from "../middleware/middleware.ts";
 import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { type HeaderSource, mayHaveBody } from "../request/source.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
+import { warnOfWeakness } from "../stores/warnings.ts";
 import type { Callers, PublicKeyServer } from "./callers.ts";
 import { OpenedRequest } from "./opened_request.ts";
 import type { SealedPolicy } from "./policy.ts";
@@ -47,10 +48,11 @@ export function sealedChannel(
   let ownReplay: Required<ReplayOptions> | undefined;
   const middleware: Middleware<{ caller: string | undefined }> = (given, next) => {
     const context = ownContext(given, "sealedChannel");
-    const replay = context.policy.replay ?? (ownReplay ??= replaySettings({}));
+    const replay = context.policy.channelReplay ?? (ownReplay ??= replaySettings({}));
+    warnOfWeakness(replay.store, context);
     return serve(context, next, callers, replay);
   };
-  return Object.assign(middleware, { [CHANNEL]: callers.isShared === true });
+  return Object.assign(middleware, { [CHANNEL]: callers.isShared === true, [PASSES_ON]: true });
 }
 
 export function isChannel(middleware: object): boolean {
@@ -58,7 +60,10 @@ export function isChannel(middleware: object): boolean {
 }
 
 /** A ticket that several processes take would let each of them run one request. */
-export function checkReplayStore(chain: readonly object[], { replay }: SealedPolicy): void {
+export function checkReplayStore(
+  chain: readonly object[],
+  { channelReplay: replay }: SealedPolicy,
+): void {
   const isShared = chain.some((middleware) => CHANNEL in middleware && middleware[CHANNEL]);
   if (!isShared || (replay && !(replay.store instanceof MemoryReplayStore))) return;
   throw new TypeError(

@@ -143,6 +143,7 @@ async function exchange(
     return new Response(timed, init);
   } catch (error) {
     sent.cut();
+    context.didNotBegin = sent.neverLeft(error);
     if (timer.hasRunOut) {
       report(`it took over ${timeout} ms`);
       throw new HttpError(504, "The service did not answer in time");

@@ -13,6 +13,9 @@ const IDLE_TIME = 4000;
 /** A reply of a stated length up to this is read whole. It is then sealed and sent in one step. */
 const SMALL_REPLY = 64 * 1024;
 
+const NO_CONNECTION =
+  /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|EADDRNOTAVAIL|ETIMEDOUT|EMFILE)$/;
+
 /** Gives `undefined` where `fetch` must do the job. */
 export function nodeTransport(url: URL): Transport | undefined {
   const isSecure = url.protocol === "https:";
@@ -45,10 +48,16 @@ export function nodeTransport(url: URL): Transport | undefined {
     const headers = framedHeaders(request);
     const isStream = body !== undefined && "next" in body;
     let outgoing: Http.ClientRequest;
+    let hasConnected = false;
     const attempt = (): Promise<ServiceReply> =>
       new Promise((resolve, reject) => {
         const sent = outgoing = http.request({ ...options, method, path, headers });
         let isAnswered = false;
+        if (reusing.has(sent)) hasConnected = true;
+        else {sent.on("socket", (socket) =>
+            socket.connecting
+              ? socket.once("connect", () => hasConnected = true)
+              : hasConnected = true);}
         sent.on("response", (reply) => {
           isAnswered = true;
           // A service that has answered in full will not read the rest of an upload.
@@ -65,7 +74,15 @@ export function nodeTransport(url: URL): Transport | undefined {
         if (isStream) upload(body, sent).catch((error) => (reject(error), sent.destroy()));
         else sent.end(body);
       });
-    return { reply: attempt(), cut: () => outgoing.destroy(new Error("it was given up")) };
+    // Only a failure to connect counts. A runtime that tells nothing of its sockets gives no certainty.
+    const neverLeft = (error: unknown): boolean =>
+      !hasConnected && error instanceof Error && "code" in error &&
+      NO_CONNECTION.test(String(error.code));
+    return {
+      reply: attempt(),
+      cut: () => outgoing.destroy(new Error("it was given up")),
+      neverLeft,
+    };
   };
 }
 

@@ -1,6 +1,7 @@
 // How a forwarded request travels to the service, and the way that uses a `fetch`.
 
 import type { Bytes } from "../../internal/bytes.ts";
+import { isIdempotent } from "../../internal/http/idempotency.ts";
 import { isolatesConnections, sendOnce } from "../../internal/runtime/send_once.ts";
 import { sizedBlob } from "../../internal/runtime/sized_blob.ts";
 import { pulled, type Reading } from "../../internal/streams/pull.ts";
@@ -24,8 +25,16 @@ export interface ServiceReply {
   body: Bytes | ReadableStream<Bytes> | null;
 }
 
-/** Sends a request. `cut` gives it up. */
-export type Transport = (request: ServiceRequest) => { reply: Promise<ServiceReply>; cut(): void };
+export type Transport = (request: ServiceRequest) => {
+  reply: Promise<ServiceReply>;
+  /** Gives the request up. */
+  cut(): void;
+  /** After this failure: whether it is certain that the service got nothing of the request. */
+  neverLeft(error: unknown): boolean;
+};
+
+/** The words of Deno, Node and Bun for a connection that was never made. */
+const NO_CONNECTION = /tcp connect error|dns error|ECONNREFUSED|ENOTFOUND|Unable to connect/;
 
 export function fetchTransport(
   { origin }: URL,
@@ -57,6 +66,11 @@ export function fetchTransport(
       headers: [...trueHeaders(reply)],
       body: reply.body,
     }));
-    return { reply, cut: () => cutter.abort() };
+    // A `fetch` of the user's own may have made an earlier attempt, and Deno's resends a PUT or a DELETE.
+    const leavesOnce = (given ?? fetch) === fetch && !isIdempotent(request.method);
+    const neverLeft = (error: unknown): boolean =>
+      leavesOnce && error instanceof Error &&
+      NO_CONNECTION.test(`${error.message} ${error.cause}`.replace(/https?:\S*/g, ""));
+    return { reply, cut: () => cutter.abort(), neverLeft };
   };
 }

@@ -1,18 +1,16 @@
 // Gathers the arguments that a route declared, and calls its handler.
 
-import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
-import { KEY_HEADER } from "../../internal/http/idempotency.ts";
+import { NO_BYTES } from "../../internal/bytes.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
-import type { LimitedRequest } from "../request/limited_request.ts";
+import { contentOf } from "../idempotency/identity.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { parseQuery } from "../request/target.ts";
-import { SealedRequest, splitSealedQuery } from "../sealed/request.ts";
+import { SealedRequest } from "../sealed/request.ts";
 import type { Input, Inputs } from "./declared.ts";
 import { readFields } from "./fields.ts";
 import { checkFormHeaders, readForm } from "./form_body.ts";
 import { checkJsonHeaders, readJson } from "./json_body.ts";
-import { withoutBoundary } from "./multipart.ts";
 import { mismatch, type Validation } from "./validate.ts";
 
 interface Invocable extends Inputs {
@@ -23,12 +21,9 @@ interface Invocable extends Inputs {
 /** A route with no body and nothing sealed is answered without a promise, if its handler makes none. */
 export function invoke(route: Invocable, context: RequestContext): unknown {
   const { limited } = context;
-  if (context.aroundHandler && limited.source.headers.get(KEY_HEADER) === null) {
-    context.aroundHandler = undefined;
-  }
   if (route.body === undefined && mayHaveBody(route.method)) limited.checkLength();
   const { body, query, state } = route;
-  if (body || query?.kind === "sealed" || context.aroundHandler) {
+  if (body || query?.kind === "sealed" || context.guard?.isActive) {
     return readAndInvoke(route, context);
   }
   const args = state ? [state.value] : [];
@@ -40,14 +35,15 @@ export function invoke(route: Invocable, context: RequestContext): unknown {
 }
 
 async function readAndInvoke(route: Invocable, context: RequestContext): Promise<unknown> {
-  const [{ body, query }, { limited, aroundHandler }] = [route, context];
+  const [{ body, query }, { limited }] = [route, context];
+  const guard = context.guard?.isActive ? context.guard : undefined;
   const checkHeaders = body?.kind === "form" ? checkFormHeaders : checkJsonHeaders;
   const statedType = body && body.kind !== "sealed" ? checkHeaders(limited.source) : null;
-  const bytes = body ? await limited.read() : NO_BYTES;
-  const undeclared = aroundHandler && !body ? await context.holdBody() : NO_BYTES;
+  const whole = guard ? await limited.hold() : body ? await limited.read() : NO_BYTES;
+  const bytes = body ? whole : NO_BYTES;
   const isSealed = body?.kind === "sealed" || query?.kind === "sealed";
   const sealed = isSealed ? new SealedRequest(route, context, bytes) : undefined;
-  const content = aroundHandler ? [...contentOf(route, limited, bytes, sealed), undeclared] : [];
+  const content = guard ? contentOf(context, whole, sealed) : [];
   if (sealed) await sealed.admit();
 
   function read(part: "body" | "query", input: Input): MaybePromise<Validation> {
@@ -68,26 +64,6 @@ async function readAndInvoke(route: Invocable, context: RequestContext): Promise
     else throw mismatch(part, result.issues);
   }
   const handle = (): unknown => route.handler(...args, context);
-  const response = await (aroundHandler ? aroundHandler(handle, content) : handle());
+  const response = await (guard ? guard.aroundAnswer(handle, content) : handle());
   return sealed ? sealed.finish(response) : response;
-}
-
-/** The query and the body without what is new at each sending: a seal, or a form's boundary. */
-function contentOf(
-  { body, query }: Inputs,
-  limited: LimitedRequest,
-  bytes: Bytes,
-  sealed: SealedRequest | undefined,
-): Uint8Array[] {
-  const isSealed = query?.kind === "sealed";
-  const text = isSealed ? splitSealedQuery(limited.query)!.rest : limited.query;
-  // Copies, since decoding may write to a plaintext.
-  const opened = sealed
-    ? [sealed.plaintextOf("query").slice(), sealed.plaintextOf("body").slice()]
-    : [];
-  return [
-    text === "" ? NO_BYTES : new TextEncoder().encode(text),
-    ...opened,
-    ...body?.kind === "sealed" ? [] : body?.kind === "form" ? withoutBoundary(bytes) : [bytes],
-  ];
 }

@@ -10,7 +10,7 @@ import {
 import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
 import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
-import type { Middleware } from "./middleware.ts";
+import { type Middleware, PASSES_ON } from "./middleware.ts";
 
 const CORS = Symbol("cors");
 
@@ -103,7 +103,7 @@ export function cors(options: CorsOptions): Middleware {
     }
     return new Response(null, { status: 204, headers });
   };
-  return Object.assign(middleware, { [CORS]: true });
+  return Object.assign(middleware, { [CORS]: true, [PASSES_ON]: true });
 }
 
 export function isCors(middleware: object): boolean {

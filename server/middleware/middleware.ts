@@ -29,6 +29,9 @@ export type Settle = (step: Step, context: RequestContext) => MaybePromise<Respo
 /** A server keeps its own middleware under this name. Its routes do not list that. */
 export const SERVER_MIDDLEWARE: unique symbol = Symbol("middleware");
 
+/** On our own middleware that never does a request's work: it refuses the request, or passes it on. */
+export const PASSES_ON: unique symbol = Symbol("passes on");
+
 export function checkMiddleware(middleware: unknown): AnyMiddleware {
   if (typeof middleware === "function") return middleware as AnyMiddleware;
   throw new TypeError(
@@ -49,5 +52,8 @@ export function runMiddleware(
     if (provided !== undefined) context.provided = { ...context.provided, ...provided };
     return mutable(await runMiddleware(chain, context, settle, last, index + 1));
   }
-  return settle(() => middleware(context, next), context);
+  const run = (): unknown => middleware(context, next);
+  const { guard } = context;
+  if (!guard?.isActive || PASSES_ON in middleware) return settle(run, context);
+  return settle(() => guard.aroundMiddleware(run, middleware.length === 1), context);
 }

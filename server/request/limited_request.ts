@@ -1,4 +1,4 @@
-import type { Bytes } from "../../internal/bytes.ts";
+import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
 import { HttpError } from "../http_error.ts";
 import { type BodyLimits, type BodyOwner, BodyReader, checkLength, readBody } from "./body.ts";
 import { Lease } from "./budget.ts";
@@ -22,6 +22,7 @@ export class LimitedRequest implements BodyOwner {
   #source: Source;
   #request: Request | undefined;
   #lease: Lease | undefined;
+  #held: Bytes | undefined;
   isAnswered = false;
 
   constructor(source: Source, query: string, rules: BodyRules, owner?: string) {
@@ -56,7 +57,7 @@ export class LimitedRequest implements BodyOwner {
 
   /** The whole body. */
   read(): Promise<Bytes> {
-    return readBody(this.#source, this);
+    return this.#held ? Promise.resolve(this.#held) : readBody(this.#source, this);
   }
 
   /** Refuses a body that is about to become too many values. */
@@ -79,10 +80,38 @@ export class LimitedRequest implements BodyOwner {
     checkLength(declaredLength(this.#source), this.#rules);
   }
 
-  /** Goes on with the same request from another source, under the same lease. */
-  substitute(source: Source): void {
-    this.#source = source;
+  /**
+   * Reads the whole body, and leaves it there to be read again. The request then no longer depends on
+   * its connection, so its signal does not fire when the caller leaves: a repeat will want the reply.
+   */
+  async hold(): Promise<Bytes> {
+    const { method, url, headers } = this.#source;
+    if (this.#held || !mayHaveBody(method)) return this.#held ?? NO_BYTES;
+    const bytes = this.#held = await this.read();
+    let body: Response | undefined;
+    let signal: AbortSignal | undefined;
+    const whole = (): Response => body ??= new Response(bytes.length === 0 ? null : bytes);
     this.#request = undefined;
+    this.#source = {
+      method,
+      url,
+      headers,
+      bytes: () => whole().bytes(),
+      get body(): Source["body"] {
+        return whole().body;
+      },
+      get bodyUsed(): boolean {
+        return body?.bodyUsed === true;
+      },
+      get signal(): AbortSignal {
+        return signal ??= new AbortController().signal;
+      },
+    };
+    return bytes;
+  }
+
+  lowerBodyLimit(bodyLimit: number): void {
+    if (bodyLimit < this.#rules.bodyLimit) this.#rules = { ...this.#rules, bodyLimit };
   }
 
   /** The request that takes this one's place. The limit on size is now on its body alone. */

@@ -1,10 +1,10 @@
-import { type Bytes, NO_BYTES } from "../../internal/bytes.ts";
-import type { Context } from "../context.ts";
 import type { SealedPolicy } from "../channel/policy.ts";
+import type { Context } from "../context.ts";
+import type { Inputs } from "../input/declared.ts";
 import type { Feed } from "../replies/feed.ts";
 import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
 import type { LimitedRequest } from "./limited_request.ts";
-import { mayHaveBody, type Source } from "./source.ts";
+import type { Source } from "./source.ts";
 
 /** The part of Deno's second handler argument that is used here. */
 export interface Connection {
@@ -16,8 +16,17 @@ export interface Connection {
 
 export const TURNED_AWAY: unique symbol = Symbol("turned away");
 
-/** `content` is what the request asks, in a form that is the same each time that it is sent. */
-export type AroundHandler = (handle: () => unknown, content: Uint8Array[]) => Promise<Response>;
+/** Stands around whatever answers a request, for `idempotent()` and `transaction()`. */
+export interface AnswerGuard {
+  /** Whether it has anything to do for this request. */
+  readonly isActive: boolean;
+  /** Runs later middleware. With `isLast`, that takes no `next`, so it is sure to answer. */
+  aroundMiddleware(run: () => unknown, isLast: boolean): Promise<unknown>;
+  /** Runs the handler, once its input is checked. `content` is what `contentOf` gives. */
+  aroundAnswer(run: () => unknown, content: Uint8Array[][]): Promise<Response>;
+  /** Gives up what it holds, because another guard takes its place. */
+  stepAside?(): Promise<void> | undefined;
+}
 
 const NOTHING = Object.freeze({});
 
@@ -28,10 +37,11 @@ export class RequestContext implements Context {
   readonly sentPath: string;
   route: string | undefined;
   openedWith: number | string | undefined;
-  /** Whether the request passed all middleware, and found no route. */
-  isUnanswered = false;
-  /** Stands around the handler of a request with an idempotency key, once its input is checked. */
-  aroundHandler: AroundHandler | undefined;
+  /** What the route declares. It is `undefined` if no route matched. */
+  inputs: Inputs | undefined;
+  /** Whether it is certain that no work was done: there is no route, or the service was not reached. */
+  didNotBegin = false;
+  guard: AnswerGuard | undefined;
   params: Record<string, string | undefined> = NOTHING;
   /** The channel provides `caller`, and users' middleware may too. */
   provided: { caller?: unknown } = NOTHING;
@@ -74,29 +84,6 @@ export class RequestContext implements Context {
     feed.onError = (error) => this.#policy.onError(error, this);
     const connection = this.#connection as Connection & Deno.ServeHandlerInfo | undefined;
     connection?.[FEEDS]?.add(connection, feed);
-  }
-
-  /** Reads a body that no route declares, and leaves it there for the handler to read. */
-  async holdBody(): Promise<Bytes> {
-    const { source } = this.#limited;
-    if (!mayHaveBody(source.method)) return NO_BYTES;
-    const bytes = await this.#limited.read();
-    const { method, url, headers } = source;
-    const held = new Response(bytes.length === 0 ? null : bytes);
-    this.#limited.substitute({
-      method,
-      url,
-      headers,
-      body: held.body as Source["body"],
-      bytes: () => held.bytes(),
-      get bodyUsed(): boolean {
-        return held.bodyUsed;
-      },
-      get signal(): AbortSignal {
-        return source.signal;
-      },
-    });
-    return bytes;
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */

@@ -35,6 +35,7 @@ export class Dispatcher {
     const limited = new LimitedRequest(request, query, this.#rulesFor(match));
     const context = new RequestContext(limited, path, connection, this.#settings.policy);
     context.route = match?.route.path;
+    context.inputs = match?.route;
     if (match?.path !== undefined) context.path = match.path;
     const refusal = connection?.[TURNED_AWAY];
     if (refusal !== undefined) {
@@ -69,7 +70,7 @@ export class Dispatcher {
 
   #enter(match: Match | undefined, context: RequestContext): unknown {
     if (match === undefined) {
-      context.isUnanswered = true;
+      context.didNotBegin = true;
       return this.#notFound(context.path);
     }
     const { route, groups } = match;

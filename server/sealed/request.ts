@@ -30,6 +30,7 @@ import { copyOf } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
 import type { LimitedRequest } from "../request/limited_request.ts";
 import type { RequestContext } from "../request/request_context.ts";
+import { warnOfWeakness } from "../stores/warnings.ts";
 import { PendingReply } from "./reply.ts";
 
 type Part = "body" | "query";
@@ -54,6 +55,7 @@ export class SealedRequest {
     const { method, headers } = limited.source;
     const refusals = this.#refusals = new Refusals(policy, context);
     this.#replay = policy.replay;
+    if (policy.replay) warnOfWeakness(policy.replay.store, context);
     this.#limited = limited;
     this.#isHead = method === "HEAD";
     const marker = headers.get(BOUND_HEADER);

@@ -1,16 +1,29 @@
 import { checkCount } from "../../internal/limits.ts";
 import { assertOptions } from "../../internal/options.ts";
-import { commandsOf, type IoRedisClient, type RedisClient, type SendCommand } from "./redis.ts";
+import {
+  commandsOf,
+  type IoRedisClient,
+  type RedisClient,
+  type SendCommand,
+  watchEviction,
+} from "./redis.ts";
+import { inspections, warnIfParallel } from "./warnings.ts";
 
 /**
  * Keeps one record for each idempotency key. Ids are hashes and records are sealed, both in ASCII.
- * A store that cannot do what is asked throws.
+ * A store that cannot do what is asked throws. `owner` is a hash of the caller, which a store may use
+ * to share its room fairly.
  */
 export interface IdempotencyStore {
   /** Gives the id's record. If it has none, stores this one for `ttl` ms instead. This must be atomic. */
-  claim(id: string, record: string, ttl: number): string | undefined | Promise<string | undefined>;
+  claim(
+    id: string,
+    record: string,
+    ttl: number,
+    owner?: string,
+  ): string | undefined | Promise<string | undefined>;
   /** Replaces the id's record. */
-  save(id: string, record: string, ttl: number): void | Promise<void>;
+  save(id: string, record: string, ttl: number, owner?: string): void | Promise<void>;
   /** Removes the id's record, if it is still this one. */
   release(id: string, record: string): void | Promise<void>;
 }
@@ -18,54 +31,90 @@ export interface IdempotencyStore {
 /** Roughly what an entry takes beside its record. */
 const OVERHEAD = 200;
 
+/** The record does not fit, and would not at another try. */
+export class StoreFullError extends Error {}
+
+interface Entry {
+  record: string;
+  ttl: number;
+  /** By the steady clock. */
+  expiresAt: number;
+  owner: string | undefined;
+}
+
 /** A store for one process. When it is full it refuses new keys; it never forgets early. */
 export class MemoryIdempotencyStore implements IdempotencyStore {
   readonly #capacity: number;
-  /** Oldest first. */
-  readonly #entries = new Map<string, { record: string; expiresAt: number }>();
+  readonly #entries = new Map<string, Entry>();
+  /** The ids by their ttl. Within one ttl, the oldest expires first. */
+  readonly #queues = new Map<number, Set<string>>();
+  /** The bytes that each owner holds. */
+  readonly #shares = new Map<string | undefined, number>();
   #size = 0;
-  #sweptAt = 0;
+  #sweptAt = -Infinity;
 
   /** Creates a store of `capacity` bytes, 128 MiB by default. A small reply takes about 400. */
   constructor(options: { capacity?: number } = {}) {
     assertOptions(options, "capacity");
     this.#capacity = checkCount(options.capacity ?? 128 * 1024 * 1024, "capacity", 1);
+    inspections.set(this, warnIfParallel);
   }
 
   /** See {@linkcode IdempotencyStore.claim}. */
-  claim(id: string, record: string, ttl: number): string | undefined {
-    const now = Date.now();
-    if (Math.abs(now - this.#sweptAt) >= 1000) this.#sweep(now);
+  claim(id: string, record: string, ttl: number, owner?: string): string | undefined {
+    const now = performance.now();
+    if (now - this.#sweptAt >= 100) this.#sweep(now);
     const entry = this.#entries.get(id);
     if (entry && entry.expiresAt > now) return entry.record;
-    if (entry) this.release(id, entry.record);
-    this.save(id, record, ttl);
+    this.#remove(id);
+    this.save(id, record, ttl, owner);
   }
 
-  /** See {@linkcode IdempotencyStore.save}. */
-  save(id: string, record: string, ttl: number): void {
+  /** See {@linkcode IdempotencyStore.save}. The last quarter of the room is for owners who hold little. */
+  save(id: string, record: string, ttl: number, owner?: string): void {
+    const capacity = this.#capacity;
     const growth = record.length - (this.#entries.get(id)?.record.length ?? -OVERHEAD);
-    if (growth > 0 && this.#size + growth > this.#capacity) {
-      throw new Error(
-        `Cannot keep the record: the idempotency store is full (${this.#capacity} bytes)`,
-      );
+    const isGreedy = owner !== undefined && (this.#shares.get(owner) ?? 0) > capacity / 64;
+    if (growth > 0 && this.#size + growth > (isGreedy ? capacity * 0.75 : capacity)) {
+      const fault = isGreedy
+        ? "this caller has used its share of the idempotency store"
+        : "the idempotency store is full";
+      throw new StoreFullError(`Cannot keep the record: ${fault} (${capacity} bytes)`);
     }
-    this.#size += growth;
-    this.#entries.set(id, { record, expiresAt: Date.now() + ttl });
+    this.#remove(id);
+    this.#entries.set(id, { record, ttl, expiresAt: performance.now() + ttl, owner });
+    this.#queues.set(ttl, (this.#queues.get(ttl) ?? new Set<string>()).add(id));
+    this.#count(owner, record.length + OVERHEAD);
   }
 
   /** See {@linkcode IdempotencyStore.release}. */
   release(id: string, record: string): void {
-    if (this.#entries.get(id)?.record !== record) return;
+    if (this.#entries.get(id)?.record === record) this.#remove(id);
+  }
+
+  #remove(id: string): void {
+    const entry = this.#entries.get(id);
+    if (entry === undefined) return;
     this.#entries.delete(id);
-    this.#size -= record.length + OVERHEAD;
+    this.#queues.get(entry.ttl)!.delete(id);
+    this.#count(entry.owner, -entry.record.length - OVERHEAD);
+  }
+
+  #count(owner: string | undefined, bytes: number): void {
+    this.#size += bytes;
+    const share = (this.#shares.get(owner) ?? 0) + bytes;
+    if (share > 0) this.#shares.set(owner, share);
+    else this.#shares.delete(owner);
   }
 
   #sweep(now: number): void {
     this.#sweptAt = now;
-    for (const [id, { record, expiresAt }] of this.#entries) {
-      if (expiresAt > now) return;
-      this.release(id, record);
+    for (const [ttl, ids] of this.#queues) {
+      for (const id of ids) {
+        if (this.#entries.get(id)!.expiresAt > now) break;
+        this.#remove(id);
+      }
+      if (ids.size === 0) this.#queues.delete(ttl);
     }
   }
 }
@@ -85,6 +134,7 @@ export class RedisIdempotencyStore implements IdempotencyStore {
     assertOptions(options, "prefix");
     this.#send = commandsOf(client, "reach the idempotency store");
     this.#prefix = options.prefix ?? "veil:idempotency:";
+    watchEviction(this, this.#send);
   }
 
   /** See {@linkcode IdempotencyStore.claim}. */

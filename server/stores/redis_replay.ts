@@ -1,5 +1,11 @@
 import { assertOptions } from "../../internal/options.ts";
-import { commandsOf, type IoRedisClient, type RedisClient, type SendCommand } from "./redis.ts";
+import {
+  commandsOf,
+  type IoRedisClient,
+  type RedisClient,
+  type SendCommand,
+  watchEviction,
+} from "./redis.ts";
 import type { ReplayStore } from "./replay.ts";
 
 /** A store for several processes or machines. You create, connect and close the client. */
@@ -12,6 +18,7 @@ export class RedisReplayStore implements ReplayStore {
     assertOptions(options, "prefix");
     this.#send = commandsOf(client, "check for a replay");
     this.#prefix = options.prefix ?? "veil:replay:";
+    watchEviction(this, this.#send);
   }
 
   /** See {@linkcode ReplayStore.claim}. */

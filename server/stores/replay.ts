@@ -5,6 +5,7 @@ import { checkCount } from "../../internal/limits.ts";
 import { assertOptions } from "../../internal/options.ts";
 import { toUtf8 } from "../../internal/text.ts";
 import { IdTable } from "./id_table.ts";
+import { inspections, warnIfParallel } from "./warnings.ts";
 
 /** Remembers which sealed requests were accepted. Servers that share a key must share a store. */
 export interface ReplayStore {
@@ -22,17 +23,20 @@ export interface ReplayOptions {
    * @default {30000}
    */
   window?: number;
-  /** By default a new {@linkcode MemoryReplayStore}. */
+  /** By default that of the server's `stores`, or else a new {@linkcode MemoryReplayStore}. */
   store?: ReplayStore;
 }
 
 /** Checks the options, and fills in their defaults. */
-export function replaySettings(options: ReplayOptions): Required<ReplayOptions> {
+export function replaySettings(
+  options: ReplayOptions,
+  fallback?: ReplayStore,
+): Required<ReplayOptions> {
   if (options as unknown !== true) assertOptions(options, "window, store");
   if (typeof (options as Partial<ReplayStore>).claim === "function") {
     throw new TypeError("Cannot use replay: expected { store }, got the store itself");
   }
-  const store = options.store ?? new MemoryReplayStore();
+  const store = options.store ?? fallback ?? new MemoryReplayStore();
   if (typeof store.claim !== "function") {
     throw new TypeError(
       "Cannot use replay.store: it has no claim method (is it a RedisReplayStore?)",
@@ -64,6 +68,7 @@ export class MemoryReplayStore implements ReplayStore {
     this.#capacity = checkCount(options.capacity ?? 8_000_000, "capacity", 1);
     this.#live = { ids: new IdTable(this.#capacity), batches: [] };
     this.#held = { ids: new IdTable(this.#capacity), batches: [] };
+    inspections.set(this, warnIfParallel);
   }
 
   /** See {@linkcode ReplayStore.claim}. */

@@ -1,5 +1,12 @@
-import { commandsOf, type IoRedisClient, type RedisClient, type SendCommand } from "./redis.ts";
 import { assertOptions } from "../../internal/options.ts";
+import {
+  commandsOf,
+  infoOf,
+  type IoRedisClient,
+  type RedisClient,
+  type SendCommand,
+  unlessForbidden,
+} from "./redis.ts";
 
 /**
  * Lets several processes take one another's tickets. It holds a few secrets for two hours, and must
@@ -16,13 +23,17 @@ export interface SessionStore {
 export class RedisSessionStore implements SessionStore {
   readonly #send: SendCommand;
   readonly #prefix: string;
-  #isChecked = false;
+  readonly #mayUseDisk: boolean;
 
   /** Creates a store whose keys start with `prefix`, `"veil:session:"` by default. */
-  constructor(client: RedisClient | IoRedisClient, options: { prefix?: string } = {}) {
+  constructor(
+    client: RedisClient | IoRedisClient,
+    options: { prefix?: string; sessionsOnDisk?: boolean } = {},
+  ) {
     assertOptions(options, "prefix");
     this.#send = commandsOf(client, "reach the secrets of sessions");
     this.#prefix = options.prefix ?? "veil:session:";
+    this.#mayUseDisk = options.sessionsOnDisk === true;
   }
 
   /** See {@linkcode SessionStore.get}. */
@@ -31,25 +42,29 @@ export class RedisSessionStore implements SessionStore {
     return secret ? String(secret) : undefined;
   }
 
-  /** See {@linkcode SessionStore.set}. It refuses a Redis that says that it writes to disk. */
+  /** See {@linkcode SessionStore.set}. Unless `sessionsOnDisk` is set, it refuses a Redis that saves. */
   async set(id: string, secret: string, ttl: number): Promise<void> {
-    if (
-      !this.#isChecked &&
-      (await this.#setting("save") || await this.#setting("appendonly") === "yes")
-    ) {
+    // Each time, since the settings can change, and a failover brings another server.
+    if (!this.#mayUseDisk && await this.#isSaving()) {
       throw new Error(
         'Cannot keep secrets in this Redis: it writes to disk (start it with --save "" --appendonly no)',
       );
     }
-    this.#isChecked = true;
     await this.#send("SET", this.#prefix + id, secret, "PX", String(ttl));
   }
 
-  async #setting(name: string): Promise<string> {
-    // A hosted Redis may not answer this command.
-    const answer = await this.#send("CONFIG", "GET", name).catch((error) => {
-      if (!/unknown|NOPERM|not allowed|disabled/i.test(String(error))) throw error;
-    });
-    return String((Array.isArray(answer) ? answer[1] : Object(answer)[name]) ?? "");
+  async #isSaving(): Promise<boolean> {
+    const [answer, field] = await Promise.all([
+      this.#send("CONFIG", "GET", "save").catch(unlessForbidden) as Promise<
+        string[] | { save?: string } | undefined
+      >,
+      infoOf(this.#send, "persistence"),
+    ]);
+    const schedule = Array.isArray(answer) ? answer[1] : answer?.save;
+    // A hosted Redis may not answer CONFIG. A snapshot that it has taken then shows that it saves.
+    const takesSnapshots = schedule === undefined
+      ? Number(field("rdb_saves")) > 0
+      : String(schedule) !== "";
+    return takesSnapshots || field("aof_enabled") === "1";
   }
 }

@@ -6,11 +6,18 @@ export const ROOT = new URL("../../", import.meta.url);
 /** The path of a file of the repository. */
 export const pathOf = (relative: string) => fileURLToPath(new URL(relative, ROOT));
 
-type Options = { cwd?: string; env?: Record<string, string> };
+type Options = { cwd?: string; env?: Record<string, string>; uid?: number };
 
-function command(program: string, args: string[], { cwd = pathOf("."), env }: Options) {
+function command(program: string, args: string[], { cwd = pathOf("."), env, uid }: Options) {
   const piped = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
-  return new Deno.Command(program, { args, cwd, env: { NO_COLOR: "1", ...env }, ...piped });
+  return new Deno.Command(program, {
+    args,
+    cwd,
+    uid,
+    gid: uid,
+    env: { NO_COLOR: "1", ...env },
+    ...piped,
+  });
 }
 
 /** Runs a program to its end. One that does not end by itself is killed, and fails. */

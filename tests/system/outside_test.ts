@@ -72,7 +72,7 @@ systemTest(
     for (const file of Object.keys(manifest)) {
       assertMatch(
         file,
-        /^\/((veil|internal|server|client|location|cli)\/.*\.ts|(mod|socket|public_key)\.ts|deno\.json|README\.md|LICENSE)$/,
+        /^\/((veil|internal|server|client|location|cli)\/.*\.ts|(mod|socket|public_key|stores)\.ts|deno\.json|README\.md|LICENSE)$/,
       );
     }
     assertMatch(

@@ -2,11 +2,12 @@ import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { callerKey, ClientBuilder, Target } from "../../mod.ts";
-import { until } from "../support/clock.ts";
+import { delay, until } from "../support/clock.ts";
 import { pattern, SEEDED } from "../support/data.ts";
 import { freePort } from "../support/http.ts";
 import { findProgram, testsNeeding } from "../support/needs.ts";
 import { startNginx } from "../support/nginx.ts";
+import { postgresFolder, startPostgres } from "../support/postgres.ts";
 import { startServer, tempFolder } from "../support/process.ts";
 import { redisPath, startRedis } from "../support/redis.ts";
 import { startRelay } from "../support/relay.ts";
@@ -108,5 +109,62 @@ testsNeeding("nginx and redis-server", findProgram("nginx") && redisPath)(
         unknown.every((one) => Number(takenBy[one] ?? doomed.pid) === doomed.pid),
     );
     assert(relay.cuts > DEVICES * READINGS / 6, `Only ${relay.cuts} exchanges were cut`);
+  },
+);
+
+testsNeeding("nginx and Postgres", findProgram("nginx") && postgresFolder)(
+  "with transaction(), each reading is stored once through twelve kills and a crash of Postgres",
+  async () => {
+    await using postgres = await startPostgres();
+    const pool = await postgres.pool();
+    await pool.query("CREATE TABLE readings (id serial, reading text)");
+    await using running = new AsyncDisposableStack();
+    const start = async (port: number) =>
+      running.use(
+        await startServer("tests/system/scripts/transaction_server.ts", [`${port}`, postgres.url]),
+      );
+    const servers = await Promise.all([start(freePort()), start(freePort())]);
+    await using nginx = await startNginx(servers.map(({ port }) => port));
+    await using relay = startRelay(nginx.port, await cuttingAFifth());
+    const signal = AbortSignal.timeout(200_000);
+    const heard: { id: number; reading: string }[] = [];
+    let isCalm = false;
+
+    async function device(name: string) {
+      const client = new ClientBuilder(Target.Remote(`http://127.0.0.1:${relay.port}/api`))
+        .sealedChannel(callerKey("master", name), { caller: name }).retry(40).timeout(180_000)
+        .build();
+      for (let number = 0; number < READINGS || !isCalm; number++) {
+        const { id } = await client.post("/readings").json(number).idempotencyKey().signal(signal)
+          .send<{ id: number }>();
+        heard.push({ id, reading: `${name} ${number}` });
+      }
+    }
+    async function wreck() {
+      const blows = fc.noBias(fc.tuple(fc.nat(1), fc.integer({ min: 20, max: 200 })));
+      for (
+        const [at, [side, more]] of (await fc.sample(blows, { ...SEEDED, numRuns: 12 })).entries()
+      ) {
+        const due = heard.length + more;
+        while (heard.length < due) await delay(5), signal.throwIfAborted();
+        await servers[side]!.stop("SIGKILL");
+        servers[side] = await start(servers[side]!.port);
+        if (at === 5) await postgres.restart();
+      }
+      isCalm = true;
+    }
+
+    using clocks = wrongClocks();
+    await Promise.all([
+      wreck(),
+      ...Array.from(
+        { length: DEVICES },
+        (_, at) => clocks.run([-DAY, 0, 45_000][at % 3]!, () => device(`泵-${at}`)),
+      ),
+    ]);
+    const { rows } = await pool.query("SELECT id, reading FROM readings ORDER BY id");
+    assertEquals(rows, heard.sort((one, other) => one.id - other.id));
+    // A write that was rolled back leaves a gap in the ids.
+    assert(rows.at(-1).id > rows.length, "No kill came between a write and its commit");
   },
 );

@@ -20,7 +20,7 @@ async function npm(args: string[], cwd: string): Promise<string> {
 async function pack(destination: string, isRelease: boolean): Promise<string> {
   await using temporary = await tempFolder();
   const folder = temporary.path;
-  const { files, dependencies: { redis: _, ...dependencies }, std } = await copySources(folder);
+  const { files, dependencies, std } = await copySources(folder);
   const hasStandIns = Object.values(std).includes("stand-in");
   if (isRelease && hasStandIns) {
     throw new Error("Cannot pack a release: the stand-ins for @std are in use");
@@ -59,7 +59,7 @@ async function pack(destination: string, isRelease: boolean): Promise<string> {
   }
 
   const { name, version, license } = config;
-  // The command line needs Deno, and it alone loads Redis's client.
+  // The command line needs Deno.
   const entries = Object.entries(config.exports).filter(([name]) => name !== "./cli")
     .map((
       [name, path],

@@ -21,7 +21,12 @@ const shared = zero.sealedChannel(() => KEY);
 /** The floor of `idempotent()`: the hashes, and two sealed records put in a `Map`. */
 const records: zero.Middleware = (context, next) => {
   const key = ownContext(context, "records").limited.source.headers.get("idempotency-key")!;
-  const slot = new IdempotencyRecord(["pump-7", "POST", "/records", key], "/records", [content]);
+  const slot = new IdempotencyRecord(
+    ["pump-7", "POST", "/records", key],
+    "/records",
+    [[content]],
+    "pump-7",
+  );
   kept.set(slot.id, slot.seal({ state: { running: Date.now() } }));
   kept.set(
     slot.id,
