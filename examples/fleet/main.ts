@@ -1,6 +1,7 @@
 // A server, two devices and an operator in one process. Run it with `deno task demo:fleet`.
 
 import { EventEmitter, on } from "node:events";
+import { DatabaseSync } from "node:sqlite";
 import { ClientBuilder, Target } from "@toolkit-zero/core";
 import { fingerprint, generateKeyPair, publicKeyClient } from "@toolkit-zero/core/public-key";
 import { runDevice } from "./device.ts";
@@ -9,9 +10,22 @@ import { createFleet, type Fleet } from "./service.ts";
 const [server, operatorPair] = [await generateKeyPair(), await generateKeyPair()];
 // Any file will do for the demo.
 const firmware = Deno.execPath();
-await using running = createFleet(server.secretKey, fingerprint(operatorPair.publicKey), firmware)
-  .serveManaged({ port: 0 });
-const target = Target.Localhost(running.addr.port);
+const folder = await Deno.makeTempDir();
+
+async function serve(port: number): Promise<{ port: number; stop(): Promise<void> }> {
+  const db = new DatabaseSync(`${folder}/fleet.db`);
+  const fleet = await createFleet(
+    db,
+    server.secretKey,
+    fingerprint(operatorPair.publicKey),
+    firmware,
+  );
+  const served = fleet.serveManaged({ port });
+  return { port: served.addr.port, stop: () => served.stop().then(() => db.close()) };
+}
+
+let running = await serve(0);
+const target = Target.Localhost(running.port);
 
 const diary = new EventEmitter();
 const lines = on(diary, "line");
@@ -43,8 +57,14 @@ console.log("The operator revokes pump-2");
 await operator.delete("/operator/devices/:name").params({ name: "pump-2" }).send();
 await waitFor("refused");
 
+console.log("The server restarts");
+await running.stop();
+running = await serve(running.port);
+
 for (const action of ["update", "report", "rest"] as const) await order(action);
 await Promise.all(devices);
 
 const readings = await operator.get("/operator/readings").send();
 console.log("Readings came from", readings.map(({ device }) => device).sort().join(", "));
+await running.stop();
+await Deno.remove(folder, { recursive: true });

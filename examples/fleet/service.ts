@@ -2,6 +2,7 @@
 
 import { serveFile } from "@std/http/file-server";
 import { EventEmitter, once } from "node:events";
+import type { DatabaseSync } from "node:sqlite";
 import {
   generateKey,
   HttpError,
@@ -13,24 +14,28 @@ import {
   ServerMechanism,
 } from "@toolkit-zero/core";
 import { publicKeyServer } from "@toolkit-zero/core/public-key";
+import { sqliteStores } from "@toolkit-zero/core/stores";
 import { z } from "zod";
+import { FleetState } from "./state.ts";
 
-export type Fleet = ReturnType<typeof createFleet>;
+export type Fleet = Awaited<ReturnType<typeof createFleet>>;
 
 const Reading = z.object({ pressure: z.number() });
 const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
 
 // The return type is inferred on purpose: it is the list of routes.
-export function createFleet(secretKey: string, operatorFingerprint: string, firmwarePath: string) {
-  const readings: { device: string; pressure: number }[] = [];
-  const commands: ({ id: number } & z.infer<typeof Command>)[] = [];
-  /** Devices' names, by one-time code and by the fingerprint of their keys. */
-  const [invited, enrolled] = [new Map<string, string>(), new Map<string, string>()];
+export async function createFleet(
+  db: DatabaseSync,
+  secretKey: string,
+  operatorFingerprint: string,
+  firmwarePath: string,
+) {
+  const state = new FleetState(db);
   const news = new EventEmitter().setMaxListeners(0);
 
   async function* commandsAfter(lastId: number, signal: AbortSignal) {
     while (true) {
-      const command = commands[lastId];
+      const command = state.commandAfter(lastId);
       if (command === undefined) await once(news, "change", { signal });
       else {
         yield command;
@@ -42,24 +47,21 @@ export function createFleet(secretKey: string, operatorFingerprint: string, firm
   // Anyone may call this. The session proves the caller's key, and the code says which device it is.
   const enrol = ServerMechanism.post("/enrol").use(sealedChannel(publicKeyServer(secretKey)))
     .json(z.object({ code: z.string() })).onconnect(({ code }, { provided }) => {
-      const name = invited.get(code);
-      if (name === undefined || provided.caller === undefined) {
+      if (provided.caller === undefined || !state.enrol(code, provided.caller)) {
         throw new HttpError(403, "The code is not valid");
       }
-      invited.delete(code);
-      enrolled.set(provided.caller, name);
       return reply.status(204);
     });
 
   const devices = new RouteGroup("/")
     .use(
       sealedChannel(publicKeyServer(secretKey, {
-        callers: (fingerprint) => enrolled.get(fingerprint),
+        callers: (fingerprint) => state.nameOf(fingerprint),
       })),
     )
     .mechanism(
       ServerMechanism.post("/readings").json(Reading).onconnect((reading, { provided }) => {
-        readings.push({ device: provided.caller, ...reading });
+        state.addReading({ device: provided.caller, ...reading });
         return reply.status(204);
       }),
     )
@@ -82,26 +84,26 @@ export function createFleet(secretKey: string, operatorFingerprint: string, firm
     .mechanism(
       ServerMechanism.post("/devices/:name").onconnect(({ params }) => {
         const code = generateKey();
-        invited.set(code, params.name);
+        state.invite(params.name, code);
         return reply.json({ code });
       }),
     )
-    .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(readings)))
+    .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(state.readings())))
     .mechanism(
       ServerMechanism.post("/commands").json(Command).onconnect((command) => {
-        commands.push({ id: commands.length + 1, ...command });
+        state.addCommand(command.action);
         news.emit("change");
         return reply.status(204);
       }),
     )
     .mechanism(
       ServerMechanism.delete("/devices/:name").onconnect(({ params }) => {
-        for (const [fingerprint, name] of enrolled) {
-          if (name === params.name) enrolled.delete(fingerprint);
-        }
+        state.revoke(params.name);
         return reply.status(204);
       }),
     );
 
-  return new Server().use(idempotent()).mechanism(enrol).mechanism(devices).mechanism(operator);
+  // The replay check and the idempotency keys outlive a restart too.
+  return new Server({ stores: await sqliteStores(db) }).use(idempotent()).mechanism(enrol)
+    .mechanism(devices).mechanism(operator);
 }

@@ -1,0 +1,53 @@
+// What the fleet's server must still know after a restart, in SQLite.
+
+import type { DatabaseSync } from "node:sqlite";
+
+export type Action = "report" | "update" | "rest";
+export type Command = { id: number; action: Action };
+export type Reading = { device: string; pressure: number };
+
+export class FleetState {
+  constructor(private readonly db: DatabaseSync) {
+    db.exec(`
+      CREATE TABLE IF NOT EXISTS devices (name TEXT PRIMARY KEY, code TEXT, fingerprint TEXT);
+      CREATE TABLE IF NOT EXISTS readings (device TEXT NOT NULL, pressure REAL NOT NULL);
+      CREATE TABLE IF NOT EXISTS commands (id INTEGER PRIMARY KEY, action TEXT NOT NULL);
+    `);
+  }
+
+  invite(name: string, code: string): void {
+    this.db.prepare("REPLACE INTO devices (name, code) VALUES (?, ?)").run(name, code);
+  }
+
+  /** Spends a one-time code. Returns whether it was valid. */
+  enrol(code: string, fingerprint: string): boolean {
+    const sql = "UPDATE devices SET code = NULL, fingerprint = ? WHERE code = ?";
+    return this.db.prepare(sql).run(fingerprint, code).changes > 0;
+  }
+
+  revoke(name: string): void {
+    this.db.prepare("DELETE FROM devices WHERE name = ?").run(name);
+  }
+
+  nameOf(fingerprint: string): string | undefined {
+    const row = this.db.prepare("SELECT name FROM devices WHERE fingerprint = ?").get(fingerprint);
+    return row?.name as string | undefined;
+  }
+
+  addReading({ device, pressure }: Reading): void {
+    this.db.prepare("INSERT INTO readings VALUES (?, ?)").run(device, pressure);
+  }
+
+  readings(): Reading[] {
+    return this.db.prepare("SELECT device, pressure FROM readings").all() as Reading[];
+  }
+
+  addCommand(action: Action): void {
+    this.db.prepare("INSERT INTO commands (action) VALUES (?)").run(action);
+  }
+
+  commandAfter(id: number): Command | undefined {
+    const sql = "SELECT id, action FROM commands WHERE id > ? ORDER BY id LIMIT 1";
+    return this.db.prepare(sql).get(id) as Command | undefined;
+  }
+}
