@@ -35,7 +35,22 @@ export function nativeFor(length: number): NativeCrypto | null {
   if (length < NATIVE_FROM) return null;
   if (found === undefined) {
     const module = builtIn<NativeCrypto>("node:crypto");
-    found = module?.getCiphers().includes(ALGORITHM) ? module : null;
+    found = module?.getCiphers().includes(ALGORITHM) && takesPieces(module) ? module : null;
   }
   return found;
+}
+
+/** On Cloudflare Workers, the native cipher throws at the second piece of a message. */
+function takesPieces(module: NativeCrypto): boolean {
+  const zeros = new Uint8Array(32);
+  try {
+    const cipher = module.createCipheriv(ALGORITHM, zeros, zeros.slice(0, 12), {
+      authTagLength: 16,
+    });
+    cipher.update(zeros);
+    cipher.update(zeros);
+    return true;
+  } catch {
+    return false;
+  }
 }
