@@ -1,4 +1,4 @@
-// A server's rate with many callers, with idempotency keys, with Redis, and in sessions.
+// A server's rate with many callers, and in sessions.
 
 import { channel, sendSealed } from "../../client/layers/channel.ts";
 import type { Layer } from "../../client/layers/layer.ts";
@@ -6,8 +6,7 @@ import { NO_BYTES, randomBytes } from "../../internal/bytes.ts";
 import { callerKey, ClientBuilder, sealedFetch, Target } from "../../mod.ts";
 import { generateKeyPair, publicKeyClient } from "../../public_key.ts";
 import { Epochs } from "../../server/channel/epochs.ts";
-import { pathOf, run, start } from "../../tests/support/process.ts";
-import { startRedis } from "../../tests/support/redis.ts";
+import { pathOf, start } from "../../tests/support/process.ts";
 import { parseKey } from "../../veil/age/keys.ts";
 import { cipherSuite, identityOf } from "../../veil/age/suite.ts";
 import { formatHello, Mode } from "../../veil/channel/exchange.ts";
@@ -19,16 +18,8 @@ import { applyLoad, type Load, loading, residentMegabytes, startContender } from
 import { interleave, median, repeated, report } from "./rounds.ts";
 import { CALLERS, KEY } from "./work.ts";
 
-const keyed = (path = "/idempotent"): Load =>
-  channelEcho(
-    path,
-    undefined,
-    undefined,
-    () => ({ "idempotency-key": crypto.randomUUID() }),
-  );
-
 /** Twice over, so that every caller has come once before the rounds start. */
-async function warmed(port: number, load: Load): Promise<() => Promise<number>> {
+export async function warmed(port: number, load: Load): Promise<() => Promise<number>> {
   for (let second = 0; second < 2; second++) await applyLoad(port, load);
   return loading(port, load);
 }
@@ -50,45 +41,6 @@ export async function callers(): Promise<void> {
       }),
     );
   }
-}
-
-export async function stores(): Promise<void> {
-  await using redis = await startRedis();
-  await using alone = await startContender("fleet");
-  await using sharing = await startContender("fleet", { REDIS: redis.url });
-  const rates = await interleave({
-    "in memory": await warmed(alone.port, channelEcho()),
-    "idempotent, in memory": await warmed(alone.port, keyed()),
-    "the floor of idempotent": await warmed(alone.port, keyed("/records")),
-    "with Redis": await warmed(sharing.port, channelEcho()),
-    "idempotent, with Redis": await warmed(sharing.port, keyed()),
-  });
-  for (const name of Object.keys(rates).slice(1)) report("The channel", rates, [name, "in memory"]);
-  const flags = [
-    "-p",
-    `${redis.port}`,
-    "-n",
-    "200000",
-    "-r",
-    "100000000",
-    "-c",
-    "32",
-    "-P",
-    "16",
-    "--csv",
-  ];
-  const { stdout } = await run("redis-benchmark", [
-    ...flags,
-    "SET",
-    "id:__rand_int__",
-    "mine",
-    "NX",
-    "PX",
-    "60001",
-  ]);
-  console.log(
-    `Redis alone, in pipelines of 16: ${stdout.split("\n")[1]!.split('","')[1]} claims/s`,
-  );
 }
 
 export async function sessions(): Promise<void> {
