@@ -76,8 +76,10 @@ export class Claim {
   /** Keeps the work's outcome for every repeat. */
   keep(stored: Stored, status: number): Promise<void> {
     const record = this.record.seal(stored);
+    // During long work, repeats are told to come back. They must still find its reply then.
+    const ttl = this.#beating ? Math.max(this.#keep, LEASE) : this.#keep;
     const save = (text: string): unknown =>
-      this.#store.save(this.record.id, text, this.#keep, this.record.owner);
+      this.#store.save(this.record.id, text, ttl, this.record.owner);
     return this.#conclude(async (retries) => {
       try {
         await save(record);

@@ -84,7 +84,7 @@ export class MemoryReplayStore implements ReplayStore {
     }
     ids.add(a, b, c);
     const newest = batches.at(-1);
-    const [steady, wall, spare] = [now.steady + ttl, now.wall + ttl, Math.min(ttl, 1000)];
+    const [steady, wall, spare] = [now.steady + ttl, now.wall + ttl, Math.min(ttl / 4, 1000)];
     if (newest && newest.expiresAt.steady >= steady && newest.expiresAt.wall >= wall) {
       newest.count++;
     } else batches.push({ expiresAt: { steady: steady + spare, wall: wall + spare }, count: 1 });

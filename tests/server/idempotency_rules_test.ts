@@ -292,3 +292,14 @@ Deno.test("in memory, neither a long-lived record nor one caller keeps others ou
   while ((await as("busy")).ok);
   assertEquals([(await as("other")).status, (await as("busy")).status], [200, 503]);
 });
+
+Deno.test("a repeat that was told to wait finds the reply, however short `keep` is", async () => {
+  let runs = 0;
+  const server = serverWith(
+    M.post("/").use(idempotent({ keep: 1 })).onconnect(
+      async () => (await delay(400), reply.json(++runs)),
+    ),
+  );
+  const call = direct(server).build().post("/").idempotencyKey("k");
+  assertEquals(await Promise.all([call.send(), call.send()]), [1, 1]);
+});

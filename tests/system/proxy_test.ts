@@ -1,11 +1,12 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { callerKey, Client, sealedFetch, Target } from "../../mod.ts";
+import { callerKey, Client, ClientBuilder, sealedFetch, Target } from "../../mod.ts";
 import { fingerprint } from "../../public_key.ts";
 import { until } from "../support/clock.ts";
 import { KEY, textOf } from "../support/data.ts";
-import { outcome, rawRequest } from "../support/http.ts";
+import { freePort, outcome, rawRequest } from "../support/http.ts";
 import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
-import { start, startServer, tempFolder } from "../support/process.ts";
+import { run, start, startServer, tempFolder } from "../support/process.ts";
+import { postgresTest, startPostgres } from "../support/postgres.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
 import { rawService } from "../support/raw_service.ts";
 import { makeCertificate, tlsTest } from "../support/tls.ts";
@@ -196,6 +197,68 @@ redisTest("two proxies with a key pair share their sessions through Redis", asyn
   }
   assertEquals([count, (await one.stop("SIGINT")).code], [3, 0]);
 });
+
+async function runsOnceThroughAKill(store: string) {
+  let runs = 0;
+  await using service = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    async (request) => Response.json([await request.json(), ++runs]),
+  );
+  for (let life = 0; life < 2; life++) {
+    await using proxy = await command("proxy", service.addr.port, [
+      "--store",
+      store,
+      "--idempotent",
+    ]);
+    const client = new ClientBuilder(Target.Localhost(proxy.port)).sealedChannel(KEY).build();
+    assertEquals(await client.post("/").json("泵").idempotencyKey("k").send(), ["泵", 1]);
+    await proxy.stop("SIGKILL");
+  }
+}
+
+systemTest("proxy --idempotent on SQLite runs a call once through a kill", async () => {
+  await using folder = await tempFolder();
+  await runsOnceThroughAKill(`sqlite:${folder.path}/泵 1.db`);
+});
+
+postgresTest("proxy --idempotent on Postgres runs a call once through a kill", async () => {
+  await using postgres = await startPostgres();
+  await runsOnceThroughAKill(postgres.url);
+});
+
+redisTest("proxy --idempotent on Redis runs a call once through a kill", async () => {
+  await using redis = await startRedis();
+  await runsOnceThroughAKill(redis.url);
+});
+
+systemTest(
+  "a store that cannot serve stops the proxy's start, and no password is shown",
+  async () => {
+    const closed = `user:hunter2@127.0.0.1:${freePort()}`;
+    const causes = {
+      "sqlite:/no/such/folder/x.db": "Cannot reach SQLite",
+      [`postgres://${closed}/app`]: "Cannot reach Postgres",
+      [`redis://${closed}`]: "Cannot reach Redis",
+      [`mysql://${closed}`]: "--store takes",
+    };
+    for (const [store, cause] of Object.entries(causes)) {
+      const args = [
+        "run",
+        "-A",
+        "cli/mod.ts",
+        "proxy",
+        "--to",
+        `http://127.0.0.1:${freePort()}`,
+        "--listen",
+        "0",
+        "--store",
+        store,
+      ];
+      const { code, stderr } = await run(Deno.execPath(), args, { env: { TOOLKIT_ZERO_KEY: KEY } });
+      assert(code !== 0 && stderr.includes(cause) && !stderr.includes("hunter2"), stderr);
+    }
+  },
+);
 
 systemTest(
   "with a key pair in the variable, a fingerprint admits only its key's holder",

@@ -47,7 +47,7 @@ export function assertThrows<E extends Error>(
 /** The same for a promise. */
 export function assertRejects<E extends Error>(
   run: () => PromiseLike<unknown>,
-  type: ErrorClass<E>,
+  type = Error as unknown as ErrorClass<E>,
   part = "",
 ): Promise<E> {
   return Promise.resolve(run()).then(
