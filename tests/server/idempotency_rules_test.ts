@@ -112,10 +112,10 @@ systemTest(
       await using running = front.serveManaged({ port: 0 });
       assertMatch(await post(front), /^502/);
       let runs = 0;
-      async function* late() {
+      const late = async function* () {
         await delay(30);
         yield bytesOf(`${runs}`);
-      }
+      };
       await using _service = serverWith([]).use(async ({ request }) => {
         runs++;
         if (await request.text() === "slow") await delay(600);

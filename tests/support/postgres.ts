@@ -5,11 +5,12 @@ import { run, start, tempFolder } from "./process.ts";
 
 const DEBIAN = "/usr/lib/postgresql";
 
+/** Debian keeps the server's programs off the path. */
 function findFolder() {
-  const onPath = findProgram("initdb");
-  if (onPath || !hasPermissions || !existsSync(DEBIAN)) return onPath?.replace(/\/initdb$/, "");
-  return readdirSync(DEBIAN).map((version) => `${DEBIAN}/${version}/bin`)
-    .find((folder) => existsSync(`${folder}/initdb`));
+  const versions = hasPermissions && existsSync(DEBIAN) ? readdirSync(DEBIAN) : [];
+  return versions.map((version) => `${DEBIAN}/${version}/bin`)
+    .find((folder) => existsSync(`${folder}/initdb`)) ??
+    findProgram("initdb")?.replace(/\/initdb$/, "");
 }
 
 export const postgresFolder = findFolder();

@@ -144,6 +144,7 @@ cloneTest(
     const example = blocksOf("README.md", "ts")[0]!;
     const tsc = "npx tsc --strict --module nodenext --target es2022 --skipLibCheck";
     await it.write("first.mts", example);
+    assertEquals(await it.ok("ls node_modules | grep -xE 'redis|pg' || true"), "");
     assertEquals(await it.ok(`${tsc} first.mts; node first.mjs; bun first.mts`), "pump-7\npump-7");
     await it.write("wrong.mts", example.replace("bar: 2.5", 'bar: "2.5"'));
     assertMatch(

@@ -3,16 +3,18 @@
 import { assertEquals, assertRejects } from "@std/assert";
 import { pathToFileURL } from "node:url";
 import * as today from "../../mod.ts";
+import * as todaysKeys from "../../public_key.ts";
 import { fixClock } from "../support/clock.ts";
 import { KEY } from "../support/data.ts";
 import { findProgram } from "../support/needs.ts";
 import { run, tempFolder } from "../support/process.ts";
+import { DEVICE, SERVER } from "../support/sessions.ts";
 
 type Package = typeof today;
 
 const git = findProgram("git");
 
-for (const commit of ["b8c228b", "13da1fa"]) {
+for (const commit of ["b8c228b", "13da1fa", "01ff976"]) {
   Deno.test({
     name: `the release at ${commit} calls today's server, and answers today's client`,
     // A copy of the files alone has no history.
@@ -26,6 +28,11 @@ for (const commit of ["b8c228b", "13da1fa"]) {
         await converse(released, today, isChannel);
         await converse(today, released, isChannel);
       }
+      if (!("idempotent" in released)) return;
+      const keys = await import(pathToFileURL(`${folder.path}/public_key/mod.ts`).href);
+      const [then, now] = [{ ...released, ...keys }, { ...today, ...todaysKeys }];
+      await orderInSession(then, now);
+      await orderInSession(now, then);
     },
   });
 }
@@ -55,11 +62,29 @@ async function converse(
 
   const copied = () =>
     put(async (request) => (await server.fetch(request.clone()), server.fetch(request)));
-  await assertRejects(copied, near.ClientError, "403");
+  // The releases that have `idempotent` also name their refusals, and correct their clocks.
+  const [nearKnows, farKnows] = [near, far].map((side) => "idempotent" in side);
+  await assertRejects(copied, near.ClientError, nearKnows && farKnows ? "came twice" : "403");
 
   using clock = fixClock();
   const late = clock.now + 60_000;
   const behind = () => put((request) => (clock.now = late, server.fetch(request)));
-  if (near === today) assertEquals(await behind(), "é");
+  if (nearKnows) assertEquals(await behind(), "é");
   else await assertRejects(behind, near.ClientError, "60.0 s behind");
+}
+
+async function orderInSession(near: Package & typeof todaysKeys, far: typeof near) {
+  let runs = 0;
+  const server = new far.Server().use(far.sealedChannel(far.publicKeyServer(SERVER.secretKey)))
+    .use(far.idempotent())
+    .mechanism(
+      far.ServerMechanism.post("/").json().onconnect((body, { provided }) =>
+        far.reply.json([body, Object(provided).caller, ++runs])
+      ),
+    );
+  const order = new near.ClientBuilder(near.Target.Localhost(1)).fetch(server.fetch)
+    .sealedChannel(near.publicKeyClient(SERVER.publicKey, { secretKey: DEVICE.secretKey })).build()
+    .post("/").json("é").idempotencyKey("k");
+  const expected = ["é", todaysKeys.fingerprint(DEVICE.publicKey), 1];
+  assertEquals([await order.send(), await order.send()], [expected, expected]);
 }
