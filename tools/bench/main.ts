@@ -1,4 +1,4 @@
-// `deno task bench [section...]`. It needs Linux, two cores, wrk, nginx, Redis and OpenSSL.
+// `deno task bench [section...]`. It needs Linux, two cores, wrk, nginx, Redis, Postgres and OpenSSL.
 
 import { existsSync } from "node:fs";
 import { bundle } from "./bundle.ts";

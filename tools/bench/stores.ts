@@ -52,11 +52,11 @@ export async function stores(): Promise<void> {
   );
 }
 
-async function redisAlone(port: number): Promise<string> {
+async function redisAlone(port: number): Promise<number> {
   const flags = `-p ${port} -n 200000 -r 100000000 -c 32 -P 16 --csv`;
   const command = "SET id:__rand_int__ mine NX PX 60001";
   const { stdout } = await run("redis-benchmark", `${flags} ${command}`.split(" "));
-  return stdout.split("\n")[1]!.split('","')[1]!;
+  return Math.round(Number(stdout.split("\n")[1]!.split('","')[1]));
 }
 
 async function postgresAlone(url: string, folder: string): Promise<number> {
