@@ -5,14 +5,20 @@ import * as zero from "../../../mod.ts";
 import { publicKeyServer } from "../../../public_key.ts";
 import { IdempotencyRecord } from "../../../server/idempotency/record.ts";
 import { ownContext } from "../../../server/request/request_context.ts";
-import { postgresStores, redisStores, sqliteStores, type Stores } from "../../../stores.ts";
+import {
+  type PostgresStores,
+  postgresStores,
+  redisStores,
+  sqliteStores,
+  type Stores,
+} from "../../../stores.ts";
 import { CALLERS, KEY, SMALL } from "../work.ts";
 
 const { SECRET_KEY, EPOCH_SECRET, REDIS, SQLITE, SYNCHRONOUS, POSTGRES } = Deno.env.toObject();
 const pool = POSTGRES ? new (await import("pg")).Pool({ connectionString: POSTGRES }) : undefined;
-const postgres = pool && await postgresStores(pool);
+const postgres: PostgresStores | undefined = pool && await postgresStores(pool);
 
-async function openStores(): Promise<Stores> {
+async function openStores(): Promise<Omit<Stores, "sessions">> {
   if (REDIS) {
     return await redisStores(await (await import("redis")).createClient({ url: REDIS }).connect());
   }
