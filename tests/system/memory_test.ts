@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { reply, ServerMechanism } from "../../mod.ts";
 import { MemoryReplayStore } from "../../server/mod.ts";
-import { fixClock } from "../support/clock.ts";
+import { fakeTime } from "../support/clock.ts";
 import { bytesOf } from "../support/data.ts";
 import { connect, outcome, serverWith } from "../support/http.ts";
 import { sealedEmptyMaps, startLimited, uploadMany } from "../support/limits.ts";
@@ -83,12 +83,12 @@ for (const format of ["veil", "age"]) {
 const idOf = (count: number) => count.toString(16).padStart(24, "0");
 
 Deno.test("with its defaults the store takes 50,000 requests a second without end", () => {
-  using clock = fixClock();
+  using time = fakeTime();
   const store = new MemoryReplayStore();
-  for (let count = 0; count < 100 * 50_000; count++) {
-    if (count % 50 === 0) clock.now++;
-    if (!store.claim(idOf(count), 60_001)) throw new Error(`A new id was refused at ${count}`);
-    if (count % 1000 === 0 && count >= 3e6) assert(!store.claim(idOf(count - 3e6), 60_001));
+  for (let count = 0; count < 170 * 50_000; count++) {
+    if (count % 50 === 0) time.pass(1);
+    if (!store.claim(idOf(count), 120_001)) throw new Error(`A new id was refused at ${count}`);
+    if (count % 1000 === 0 && count >= 6e6) assert(!store.claim(idOf(count - 6e6), 120_001));
   }
-  assert(store.claim(idOf(0), 60_001));
+  assert(store.claim(idOf(0), 120_001));
 });
