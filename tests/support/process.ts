@@ -15,7 +15,7 @@ function command(program: string, args: string[], { cwd = pathOf("."), env, uid 
     cwd,
     uid,
     gid: uid,
-    env: { NO_COLOR: "1", ...env },
+    env: { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
     ...piped,
   });
 }
