@@ -40,7 +40,7 @@ export class FrameWriter {
       const end = to + OVERHEAD + piece.length;
       const isLastFrame = isLast && end === sealed.length;
       const size = piece.length | (isLastFrame ? LAST : 0);
-      for (let at = 0; at < SIZE_LENGTH; at++) sealed[to + at] = size >>> 24 - 8 * at;
+      sealed.set([size >>> 24, size >>> 16, size >>> 8, size], to);
       const nonce = chunkNonce(++this.#count, isLastFrame);
       encrypt(this.#key, nonce, NO_BYTES, piece, sealed.subarray(to + SIZE_LENGTH, end));
       to = end;
