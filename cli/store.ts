@@ -65,13 +65,15 @@ export async function openDatabase(
     }
     const client = await connectToRedis(url);
     closing.defer(() => client.destroy());
-    const stores = isLenient
-      ? {
-        replay: new RedisReplayStore(client),
-        idempotency: new RedisIdempotencyStore(client),
-        sessions: new RedisSessionStore(client, { sessionsOnDisk }),
-      }
-      : await redisStores(client, { sessionsOnDisk });
+    if (!isLenient) {
+      return { stores: await redisStores(client, { sessionsOnDisk }), hasSessions: true };
+    }
+    const stores = {
+      replay: new RedisReplayStore(client),
+      idempotency: new RedisIdempotencyStore(client),
+      sessions: new RedisSessionStore(client, { sessionsOnDisk }),
+    };
+    // This shows at the start whether Redis takes a write, as `redisStores` does.
     await stores.replay.claim("", 1);
     return { stores, hasSessions: true };
   } catch (error) {
