@@ -12,18 +12,13 @@ import { rawService } from "../support/raw_service.ts";
 import { makeCertificate, tlsTest } from "../support/tls.ts";
 import { DEVICE, OTHER, SERVER } from "../support/sessions.ts";
 
+function argsOf(name: string, to: number | string, flags: string[]) {
+  const url = typeof to === "string" ? to : `http://127.0.0.1:${to}`;
+  return ["run", "-A", "cli/mod.ts", name, "--to", url, "--listen", "0", ...flags];
+}
+
 async function command(name: string, to: number | string, flags: string[], key = KEY, env = {}) {
-  const args = [
-    "run",
-    "-A",
-    "cli/mod.ts",
-    name,
-    "--to",
-    typeof to === "string" ? to : `http://127.0.0.1:${to}`,
-    "--listen",
-    "0",
-    ...flags,
-  ];
+  const args = argsOf(name, to, flags);
   const child = await start(Deno.execPath(), args, /127.0.0.1:(\d+)\n/, {
     env: { TOOLKIT_ZERO_KEY: key, ...env },
   });
@@ -242,18 +237,7 @@ systemTest(
       [`mysql://${closed}`]: "--store takes",
     };
     for (const [store, cause] of Object.entries(causes)) {
-      const args = [
-        "run",
-        "-A",
-        "cli/mod.ts",
-        "proxy",
-        "--to",
-        `http://127.0.0.1:${freePort()}`,
-        "--listen",
-        "0",
-        "--store",
-        store,
-      ];
+      const args = argsOf("proxy", freePort(), ["--store", store]);
       const { code, stderr } = await run(Deno.execPath(), args, { env: { TOOLKIT_ZERO_KEY: KEY } });
       assert(code !== 0 && stderr.includes(cause) && !stderr.includes("hunter2"), stderr);
     }
