@@ -1,10 +1,11 @@
 import type { SerializationKey } from "../veil/key.ts";
 import type { Schema } from "../internal/schema/standard.ts";
+import type { MessageSocket } from "../internal/sockets/message_socket.ts";
 import type { CodecOptions, Progress } from "./call/call.ts";
 import type { Download } from "./streams/download.ts";
 import type { RawEvent } from "./streams/events.ts";
 import type { Contract, Giving, Ready } from "./types/inference.ts";
-import type { EventOf, Settled } from "./types/results.ts";
+import type { EventOf, ReceivedBy, SentBy, Settled } from "./types/results.ts";
 import type { RawBody } from "./streams/upload.ts";
 
 /** A request that is being built. It is immutable, and can be sent any number of times. */
@@ -86,6 +87,14 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
   ): AsyncGenerator<NoInfer<T>, void>;
   /** Like `events`, but gives each event's name and text as they were sent. */
   rawEvents(this: Ready<Missing>): AsyncGenerator<RawEvent, void>;
+  /**
+   * Opens a two-way socket, or rejects with a `ClientError`. The time limit and the retries cover the
+   * opening alone. A schema checks each message that comes.
+   */
+  socket<T = ReceivedBy<Takes["replies"]>>(
+    this: Ready<Missing>,
+    schema?: Schema<unknown, T>,
+  ): Promise<MessageSocket<SentBy<Takes["replies"]>, NoInfer<T>>>;
   /** Gives the `Response` as it is, whatever its status. Only in a transfer is its body timed. */
   response(this: Ready<Missing>): Promise<Response>;
 }

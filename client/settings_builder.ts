@@ -2,7 +2,13 @@ import { checkCount, checkDuration } from "../internal/limits.ts";
 import { typeName } from "../internal/type_name.ts";
 import type { SerializationKey } from "../veil/key.ts";
 import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
-import { type ClientSettings, defaultSettings, SETTINGS, withHeaders } from "./call/call.ts";
+import {
+  type ClientSettings,
+  defaultSettings,
+  SETTINGS,
+  type WebSocketClass,
+  withHeaders,
+} from "./call/call.ts";
 import type { Target } from "./target.ts";
 
 /** The settings that both kinds of `ClientBuilder` have. It is immutable. */
@@ -56,6 +62,12 @@ export abstract class SettingsBuilder {
     return this.changed({
       fetch: (url: string, init: RequestInit) => fetch(new Request(url, init)),
     });
+  }
+
+  /** Opens sockets with this class in place of the global `WebSocket`, which Node 20 lacks. */
+  webSocket(webSocket: WebSocketClass): this {
+    if (typeof webSocket === "function") return this.changed({ webSocket });
+    throw new TypeError(`Cannot use webSocket: expected a class, got ${typeName(webSocket)}`);
   }
 
   /** @internal */

@@ -26,6 +26,8 @@ export type { ChannelOptions, PublicKeyClient } from "./layers/channel.ts";
 export type { RequestBuilder } from "./request.ts";
 export { sealedFetch, type SealedFetchOptions } from "./sealed_fetch.ts";
 export type { SettingsBuilder } from "./settings_builder.ts";
+export type { MessageSocket } from "../internal/sockets/message_socket.ts";
+export { sealedWebSocket, type SealedWebSocketOptions } from "./sockets/sealed_web_socket.ts";
 export type { Download } from "./streams/download.ts";
 export type { RawEvent } from "./streams/events.ts";
 export { Target } from "./target.ts";

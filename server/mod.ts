@@ -49,5 +49,7 @@ export { Server } from "./server.ts";
 export type { ServerOptions } from "./options.ts";
 export type { RefusalReason, RefusedCaller } from "./channel/policy.ts";
 export type { Address } from "./serving/socket.ts";
+export type { MessageSocket } from "../internal/sockets/message_socket.ts";
+export type { SocketInit } from "./sockets/reply.ts";
 export { Status } from "./status.ts";
 export type { WorkerPoolOptions } from "./workers/pool.ts";

@@ -8,6 +8,7 @@ import type { SerializationKey } from "../veil/key.ts";
 import type { Reply } from "../internal/http/endpoint.ts";
 import { sealedReply } from "./sealed/reply.ts";
 import { type EventsInit, FeedReply, type Producer } from "./replies/feed.ts";
+import { type SocketHandler, type SocketInit, socketReply } from "./sockets/reply.ts";
 import { markWhole } from "./replies/whole.ts";
 
 /** The status and headers of a reply. */
@@ -53,6 +54,16 @@ export interface Replies {
    * leaves or the server stops.
    */
   events<Value>(producer: Producer<Value>, init?: EventsInit<Value>): Reply<"events", Value, 200>;
+  /**
+   * A two-way socket. The function runs once the socket is open, and the socket closes when it
+   * returns. A request that is no WebSocket's gets a 426.
+   *
+   * @throws {TypeError} Outside Deno, or if an option is not of its type.
+   */
+  socket<Received = unknown, Sent = unknown, ClientSends = Received, ClientReceives = Sent>(
+    handler: SocketHandler<Sent, Received>,
+    init?: SocketInit<Received, Sent, ClientSends, ClientReceives>,
+  ): Reply<"socket", { up: NoInfer<ClientSends>; down: NoInfer<ClientReceives> }, 101>;
   /** A sealed value. `key` defaults to the one that opened the request, and `codec` to MessagePack. */
   sealed<Value, Code extends number = 200>(
     value: Value,
@@ -83,6 +94,7 @@ export const reply: Replies = Object.assign(() => markWhole(new Response()), {
   },
   events: (producer: Producer<unknown>, init?: EventsInit): Response =>
     new FeedReply(producer, init),
+  socket: socketReply,
   sealed: sealedReply,
 }) as Replies;
 

@@ -1,5 +1,8 @@
 import { ClientError, sealedFetch } from "../../client/mod.ts";
-import { forward, HttpError, type Middleware } from "../../server/mod.ts";
+import { sealedDialer } from "../../client/sockets/sealed_web_socket.ts";
+import { forwarding } from "../../server/forward/forward.ts";
+import type { Dial } from "../../server/forward/socket.ts";
+import { HttpError, type Middleware } from "../../server/mod.ts";
 import { CLIENT_KEY_FLAGS, CLIENT_KEY_HELP, readClientKey } from "../channel_key.ts";
 import { checking, type Command, parse, parseDuration } from "../command.ts";
 import { KEY_HELP } from "../key.ts";
@@ -26,8 +29,9 @@ Examples:
     const key = await readClientKey(flags);
     const timeout = parseDuration(flags.timeout, "timeout");
     const server = checking(() => {
-      const fetch = explaining(sealedFetch(key, { caller: flags.caller }));
-      return forward(flags.to ?? "", { fetch, timeout });
+      const options = { caller: flags.caller };
+      const fetch = fetching(sealedFetch(key, options));
+      return forwarding(flags.to ?? "", { fetch, timeout }, dialing(sealedDialer(key, options)));
     });
     await serveUntilSignal(
       address,
@@ -37,23 +41,38 @@ Examples:
   },
 };
 
+function fetching(send: typeof fetch): (url: string, init: RequestInit) => Promise<Response> {
+  return (url, init) => send(url, { ...init, headers: asCalled(init.headers) }).catch(explain);
+}
+
+function dialing(dial: ReturnType<typeof sealedDialer>): Dial {
+  return ({ url, protocols, signal, headers, messageLimit }) =>
+    dial(new URL(url), protocols, signal, {
+      headers: Object.fromEntries(asCalled(headers)),
+      replyLimit: messageLimit,
+      timeout: Infinity,
+    }).catch((error) => {
+      const isRefusal = error instanceof ClientError && error.authentic && error.status! >= 400;
+      if (!isRefusal) explain(error);
+      throw new HttpError(error.status!, "The server refused the socket");
+    });
+}
+
+/** The server is to see the host and the scheme by which it is called, and not the tunnel's. */
+function asCalled(given: HeadersInit | undefined): Headers {
+  const headers = new Headers(given);
+  for (const name of ["x-forwarded-host", "x-forwarded-proto"]) headers.delete(name);
+  return headers;
+}
+
 /** The tunnel's user is the caller, so they are told why a call failed. The messages hold no secret. */
-function explaining(send: typeof fetch): (url: string, init: RequestInit) => Promise<Response> {
-  return async (url, init) => {
-    // The server is to see the host and the scheme by which it is called, and not the tunnel's.
-    const headers = new Headers(init.headers);
-    for (const name of ["x-forwarded-host", "x-forwarded-proto"]) headers.delete(name);
-    try {
-      return await send(url, { ...init, headers });
-    } catch (error) {
-      let cause = error;
-      while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
-      if (cause instanceof HttpError || !(cause instanceof Error)) throw cause;
-      const isExplained = error instanceof ClientError && error.kind !== "transport";
-      const reason = (isExplained ? error : cause).message.replace(/\?[^\s)]+/g, "");
-      throw new HttpError(502, isExplained ? reason : `The server cannot be reached: ${reason}`);
-    }
-  };
+function explain(error: unknown): never {
+  let cause = error;
+  while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
+  if (cause instanceof HttpError || !(cause instanceof Error)) throw cause;
+  const isExplained = error instanceof ClientError && error.kind !== "transport";
+  const reason = (isExplained ? error : cause).message.replace(/\?[^\s)]+/g, "");
+  throw new HttpError(502, isExplained ? reason : `The server cannot be reached: ${reason}`);
 }
 
 /** A page can send requests here, directly or through a name of its own that it points at this address. */

@@ -13,6 +13,12 @@ import { ServerTime } from "../transport/server_time.ts";
 /** Names are in lower case. */
 export type HeaderRecord = Readonly<Record<string, string>>;
 
+/**
+ * A class with the interface of `WebSocket`, such as that of the package `ws`.
+ * @internal
+ */
+export type WebSocketClass = new (url: string, protocols?: never) => unknown;
+
 export interface ClientSettings {
   base: string;
   timeout: number;
@@ -22,6 +28,7 @@ export interface ClientSettings {
   binding: boolean;
   channel: Layer | undefined;
   fetch: Fetch | undefined;
+  webSocket?: WebSocketClass;
   serverTime: ServerTime;
 }
 

@@ -14,6 +14,7 @@ import { resultOf, valueOf } from "./decode.ts";
 import { responseOf } from "./response.ts";
 import { formPart } from "./form.ts";
 import { follow, followValues, type RawEvent } from "../streams/events.ts";
+import { openSocket } from "../sockets/socket.ts";
 import { type RawBody, rawPart } from "../streams/upload.ts";
 import { Pipeline } from "./pipeline.ts";
 
@@ -102,6 +103,11 @@ export class CallBuilder {
 
   rawEvents(): AsyncGenerator<RawEvent, void> {
     return follow(this.#streaming());
+  }
+
+  async socket(schema?: Schema): Promise<never> {
+    assertSchema(schema);
+    return await openSocket(this.call, schema) as never;
   }
 
   async response(): Promise<Response> {

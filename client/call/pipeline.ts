@@ -16,6 +16,7 @@ import { range } from "../layers/range.ts";
 import { Retry } from "../layers/retry.ts";
 import { Clock } from "../transport/clock.ts";
 import { drive } from "../transport/drive.ts";
+import type { Fetch } from "../transport/launch.ts";
 import { Watchdog } from "../transport/watchdog.ts";
 import { wire } from "../transport/wire.ts";
 import { type Call, sealedPartOf } from "./call.ts";
@@ -77,15 +78,20 @@ export class Pipeline {
 
   /** Takes those steps on this thread. */
   run(cut?: ClientError, headers?: Outgoing["headers"], received?: number): Promise<Incoming> {
-    const { settings: { fetch }, signal } = this.#call;
-    return drive(
-      this.steps(cut, headers, received),
-      (request) => wire(request, this.clock, fetch),
-      signal,
-      (work) => {
-        const watchdog = new Watchdog(this.request, this.clock);
-        return watchdog.wait(work).finally(() => watchdog.end());
-      },
-    );
+    const steps = this.steps(cut, headers, received);
+    return driveCall(steps, this.request, this.clock, this.#call.settings.fetch);
   }
+}
+
+/** Takes a call's steps on this thread, under its clock. */
+export function driveCall<T>(
+  steps: Steps<T>,
+  request: Outgoing,
+  clock: Clock,
+  fetch: Fetch | undefined,
+): Promise<T> {
+  return drive(steps, (request) => wire(request, clock, fetch), clock.signal, (work) => {
+    const watchdog = new Watchdog(request, clock);
+    return watchdog.wait(work).finally(() => watchdog.end());
+  });
 }

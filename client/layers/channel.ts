@@ -19,14 +19,16 @@ import { keyHint, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { type ClientError, errorOf } from "../error.ts";
 import type { Upload } from "../streams/upload.ts";
 import { compressionOf } from "../transport/inflate.ts";
-import { type Attempt, inTime } from "./freshness.ts";
+import { inTime } from "./freshness.ts";
 import {
+  type Attempt,
   discard,
   type Incoming,
   isSuccess,
   type Layer,
   type Next,
   type Outgoing,
+  type Sender,
   type Steps,
 } from "./layer.ts";
 
@@ -44,9 +46,6 @@ export interface PublicKeyClient {
   /** For `sealedChannel` and `sealedFetch` only. */
   readonly "~session": unknown;
 }
-
-/** A credential, with words to add to the message when the server refuses it. */
-export type Sender = Credential & { hint: string };
 
 /** Seals requests under one key, for one caller, and opens their replies. */
 export function channel(
@@ -70,10 +69,14 @@ export function channel(
 
 /** The one way of a request through the channel, under a shared key or a session's. */
 export function sendSealed(request: Outgoing, next: Next, sender: Sender): Steps<Incoming> {
-  return inTime(request, (sentAt) => attempt(request, next, sender, sentAt));
+  if (!request.attempt && /websocket/i.test(request.headers.upgrade ?? "")) {
+    const reason = "a WebSocket cannot be opened through the sealed channel in this way";
+    throw new TypeError(`${request.failedTo}: ${reason} (use .socket() or sealedWebSocket)`);
+  }
+  return inTime(request, (sentAt) => (request.attempt ?? attempt)(request, next, sender, sentAt));
 }
 
-function* attempt(
+export function* attempt(
   request: Outgoing,
   next: Next,
   sender: Sender,
@@ -97,7 +100,7 @@ function* attempt(
   return { reply: { ...reply, body: within(request, body), explanation }, proof };
 }
 
-function seal(
+export function seal(
   request: Outgoing,
   credential: Credential,
   sentAt: number,
@@ -108,11 +111,6 @@ function seal(
     ? utf8(request.body, "body")
     : request.body ?? NO_BYTES;
   const headers = new Map(Object.entries(request.headers));
-  if (/websocket/i.test(headers.get("upgrade") ?? "")) {
-    throw new TypeError(
-      `${request.failedTo}: a WebSocket cannot be opened through the sealed channel`,
-    );
-  }
   headers.delete("content-length");
   const line = { method, path: canonicalPath(url.pathname) };
   const head = { length: body.length, query: url.search.slice(1), headers };

@@ -1,17 +1,17 @@
 // What a client does about an authentic refusal: of a copy of its request, or of its time.
 
 import { readClocks } from "../../internal/clock.ts";
-import type { Proof } from "../../veil/channel/proof.ts";
 import { mayResendAfterProof } from "../../veil/channel/resend.ts";
 import { elapsed } from "../../veil/channel/time.ts";
 import { CopyError } from "../error.ts";
-import { discard, type Incoming, mayRepeat, type Outgoing, type Steps } from "./layer.ts";
-
-export interface Attempt {
-  reply: Incoming;
-  /** What the reply proves, if it is the server's own refusal of this attempt. */
-  proof?: Proof;
-}
+import {
+  type Attempt,
+  discard,
+  type Incoming,
+  mayRepeat,
+  type Outgoing,
+  type Steps,
+} from "./layer.ts";
 
 /** Makes an attempt at the server's time, and one more if that turns out to be another. */
 export function* inTime(

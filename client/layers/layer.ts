@@ -2,6 +2,8 @@
 
 import { readAll, readingOf } from "../../internal/streams/pull.ts";
 import type { Bytes } from "../../internal/bytes.ts";
+import type { Credential } from "../../veil/channel/exchange.ts";
+import type { Proof } from "../../veil/channel/proof.ts";
 import { isUpload, type Upload } from "../streams/upload.ts";
 import type { ServerTime } from "../transport/server_time.ts";
 
@@ -27,6 +29,17 @@ export interface Outgoing {
   received?: number;
   /** The start of every error's message. */
   failedTo: string;
+  /** Takes the place of the channel's own attempt. A socket is opened in this way. */
+  attempt?(request: Outgoing, next: Next, sender: Sender, sentAt: number): Steps<Attempt>;
+}
+
+/** A credential, with words to add to the message when the server refuses it. */
+export type Sender = Credential & { hint: string };
+
+export interface Attempt {
+  reply: Incoming;
+  /** What the reply proves, if it is the server's own refusal of this attempt. */
+  proof?: Proof;
 }
 
 /** From `start` up to `end`, which is not included and may be unknown (`Infinity`). */

@@ -19,8 +19,16 @@ import { encoded } from "../call/encode.ts";
 import { joinQuery } from "../call/url.ts";
 import { errorOf } from "../error.ts";
 import { isUpload } from "../streams/upload.ts";
-import { type Attempt, inTime } from "./freshness.ts";
-import { awaited, isSuccess, type Layer, type Outgoing, type Steps, whole } from "./layer.ts";
+import { inTime } from "./freshness.ts";
+import {
+  type Attempt,
+  awaited,
+  isSuccess,
+  type Layer,
+  type Outgoing,
+  type Steps,
+  whole,
+} from "./layer.ts";
 import { openSealedReply, proofIn, type Sealing } from "./sealed_reply.ts";
 
 /** What every server should take (RFC 9110, section 4.1). */

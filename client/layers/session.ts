@@ -18,7 +18,7 @@ import { ChannelKey } from "../../veil/channel/keys.ts";
 import { isSessionUsable, mayResendInNewSession } from "../../veil/channel/resend.ts";
 import { elapsed } from "../../veil/channel/time.ts";
 import { ClientError, errorOf, UnsentError } from "../error.ts";
-import { type PublicKeyClient, type Sender, sendSealed } from "./channel.ts";
+import { type PublicKeyClient, sendSealed } from "./channel.ts";
 import {
   awaited,
   discard,
@@ -28,6 +28,7 @@ import {
   mayRepeat,
   type Next,
   type Outgoing,
+  type Sender,
   type Steps,
 } from "./layer.ts";
 import { isBreak } from "./retry.ts";

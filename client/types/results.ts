@@ -60,6 +60,27 @@ export type EventOf<Replies> = Replies extends { answer: infer Answer }
   : unknown
   : unknown;
 
+/**
+ * What goes `"up"` or `"down"` a route's socket.
+ * @internal
+ */
+export type MessagesOf<Replies, Way extends "up" | "down"> = Replies extends
+  { answer: infer Answer }
+  ? Answer extends { "~reply": { form: infer Form; value: infer Value } }
+    ? Form extends "socket" ? Value[Way & keyof Value] : never
+  : unknown
+  : unknown;
+
+/** @internal */
+export type SentBy<Replies> = MessagesOf<Replies, "up">;
+
+/** @internal */
+export type ReceivedBy<Replies> = AsReceived<MessagesOf<Replies, "down">>;
+
+/** @internal */
+export type AsReceived<Value> = Value extends Uint8Array ? Uint8Array<ArrayBuffer>
+  : ThroughJson<Value>;
+
 /** @internal */
 export type ValueOf<Form, Value, IsSealed> = Form extends "empty" ? undefined
   : Form extends "sealed" ? IsSealed extends true ? Value : Uint8Array

@@ -36,10 +36,23 @@ export async function runDevice(
     log(`installed ${size} bytes`);
   }
 
+  // A real device would run each line. This one knows a single command.
+  async function answerConsole(): Promise<void> {
+    await using socket = await client.get("/console").socket();
+    for await (const { line } of socket) {
+      await socket.send({ line: line === "status" ? "running" : "unknown command" });
+    }
+  }
+
+  const actions = {
+    report,
+    update,
+    console: () => void answerConsole().catch(() => log("lost its console")),
+  };
   try {
     for await (const { action } of client.get("/commands").events()) {
       if (action === "rest") return log("rests");
-      await (action === "report" ? report() : update());
+      await actions[action]();
     }
   } catch (error) {
     if (!(error instanceof ClientError && error.status === 403)) throw error;

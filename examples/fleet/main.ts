@@ -53,6 +53,17 @@ await order("report");
 await waitFor("reading");
 await waitFor("reading");
 
+{
+  await using socket = await operator.get("/operator/devices/:name/console").params({
+    name: "pump-1",
+  }).socket();
+  await socket.send({ line: "status" });
+  for await (const { line } of socket) {
+    console.log(`The console of pump-1 says: ${line}`);
+    break;
+  }
+}
+
 console.log("The operator revokes pump-2");
 await operator.delete("/operator/devices/:name").params({ name: "pump-2" }).send();
 await waitFor("refused");

@@ -16,12 +16,14 @@ import {
 import { publicKeyServer } from "@toolkit-zero/core/public-key";
 import { sqliteStores } from "@toolkit-zero/core/stores";
 import { z } from "zod";
+import { Consoles } from "./consoles.ts";
 import { FleetState } from "./state.ts";
 
 export type Fleet = Awaited<ReturnType<typeof createFleet>>;
 
 const Reading = z.object({ pressure: z.number() });
 const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
+const Line = z.object({ line: z.string() });
 
 // The return type is inferred on purpose: it is the list of routes.
 export async function createFleet(
@@ -33,9 +35,9 @@ export async function createFleet(
   const state = new FleetState(db);
   const news = new EventEmitter().setMaxListeners(0);
 
-  async function* commandsAfter(lastId: number, signal: AbortSignal) {
+  async function* commandsAfter(lastId: number, device: string, signal: AbortSignal) {
     while (true) {
-      const command = state.commandAfter(lastId);
+      const command = state.commandAfter(lastId, device);
       if (command === undefined) await once(news, "change", { signal });
       else {
         yield command;
@@ -43,6 +45,8 @@ export async function createFleet(
       }
     }
   }
+
+  const consoles = new Consoles();
 
   // Anyone may call this. The session proves the caller's key, and the code says which device it is.
   const enrol = ServerMechanism.post("/enrol").use(sealedChannel(publicKeyServer(secretKey)))
@@ -66,12 +70,20 @@ export async function createFleet(
       }),
     )
     .mechanism(
-      ServerMechanism.get("/commands").onconnect(({ request }) => {
+      ServerMechanism.get("/commands").onconnect(({ request, provided }) => {
         const lastId = Number(request.headers.get("last-event-id"));
-        return reply.events((signal) => commandsAfter(lastId, signal), {
+        return reply.events((signal) => commandsAfter(lastId, provided.caller, signal), {
           id: ({ id }) => id,
         });
       }),
+    )
+    .mechanism(
+      ServerMechanism.get("/console").onconnect(({ provided }) =>
+        reply.socket((socket) => consoles.attach(provided.caller, socket), {
+          receives: Line,
+          sends: Line,
+        })
+      ),
     )
     .mechanism(
       ServerMechanism.get("/firmware").onconnect(({ request }) => serveFile(request, firmwarePath)),
@@ -87,6 +99,16 @@ export async function createFleet(
         state.invite(params.name, code);
         return reply.json({ code });
       }),
+    )
+    .mechanism(
+      ServerMechanism.get("/devices/:name/console").onconnect(({ params }) =>
+        reply.socket(async (socket) => {
+          // A device has no port to call, so it is asked to call back.
+          state.addCommand("console", params.name);
+          news.emit("change");
+          await consoles.open(params.name, socket);
+        }, { receives: Line, sends: Line })
+      ),
     )
     .mechanism(ServerMechanism.get("/readings").onconnect(() => reply.json(state.readings())))
     .mechanism(

@@ -2,7 +2,7 @@
 
 import type { DatabaseSync } from "node:sqlite";
 
-export type Action = "report" | "update" | "rest";
+export type Action = "report" | "update" | "console" | "rest";
 export type Command = { id: number; action: Action };
 export type Reading = { device: string; pressure: number };
 
@@ -11,7 +11,7 @@ export class FleetState {
     db.exec(`
       CREATE TABLE IF NOT EXISTS devices (name TEXT PRIMARY KEY, code TEXT, fingerprint TEXT);
       CREATE TABLE IF NOT EXISTS readings (device TEXT NOT NULL, pressure REAL NOT NULL);
-      CREATE TABLE IF NOT EXISTS commands (id INTEGER PRIMARY KEY, action TEXT NOT NULL);
+      CREATE TABLE IF NOT EXISTS commands (id INTEGER PRIMARY KEY, action TEXT NOT NULL, device TEXT);
     `);
   }
 
@@ -42,12 +42,14 @@ export class FleetState {
     return this.db.prepare("SELECT device, pressure FROM readings").all() as Reading[];
   }
 
-  addCommand(action: Action): void {
-    this.db.prepare("INSERT INTO commands (action) VALUES (?)").run(action);
+  /** With no device, the command is for all. */
+  addCommand(action: Action, device: string | null = null): void {
+    this.db.prepare("INSERT INTO commands (action, device) VALUES (?, ?)").run(action, device);
   }
 
-  commandAfter(id: number): Command | undefined {
-    const sql = "SELECT id, action FROM commands WHERE id > ? ORDER BY id LIMIT 1";
-    return this.db.prepare(sql).get(id) as Command | undefined;
+  commandAfter(id: number, device: string): Command | undefined {
+    const sql = `SELECT id, action FROM commands WHERE id > ? AND (device IS NULL OR device = ?)
+      ORDER BY id LIMIT 1`;
+    return this.db.prepare(sql).get(id, device) as Command | undefined;
   }
 }

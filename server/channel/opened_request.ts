@@ -36,8 +36,9 @@ export class OpenedRequest implements Source {
     { head, reader }: { head: Head; reader: FrameReader },
     refusals: Refusals,
     revocation: RevocationCheck | undefined,
+    headers: HeaderSource = outer.source.headers,
   ) {
-    const { method, headers } = outer.source;
+    const { method } = outer.source;
     this.method = method;
     this.headers = new OpenedHeaders(head, headers, mayHaveBody(method));
     this.#outer = outer;

@@ -25,6 +25,21 @@ export class RevocationCheck {
     }, (refusal) => refusal);
   }
 
+  /** Calls `end` once the caller is refused. Gives the function that stops the asking. */
+  watch(end: (refusal: HttpError) => void): () => void {
+    let isWatching = true;
+    const ask = async (): Promise<void> => {
+      const refusal = await this.check(0);
+      if (refusal) end(refusal);
+      else if (isWatching) timer = setTimeout(ask, RECHECK_INTERVAL);
+    };
+    let timer = setTimeout(ask, RECHECK_INTERVAL);
+    return () => {
+      isWatching = false;
+      clearTimeout(timer);
+    };
+  }
+
   /** The same chunks. Once the caller is refused, also during a wait, `end` takes over. */
   guard(source: Pull, end: (refusal: HttpError) => undefined): Pull {
     const alarm = new Alarm();

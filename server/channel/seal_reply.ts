@@ -34,12 +34,10 @@ const OF_COMPRESSED_BYTES = [
   "content-md5",
 ];
 
-export async function sealResponse(
+/** Parts a reply's headers into those that stay outside the seal, and those that go into its head. */
+export function splitHeaders(
   response: Response,
-  exchange: ServerExchange,
-  isHead: boolean,
-  revocation?: RevocationCheck,
-): Promise<Response> {
+): { outer: [string, string][]; headers: Map<string, string> } {
   const outer: [string, string][] = [];
   const headers = new Map<string, string>();
   trueHeaders(response).forEach((value, name) => {
@@ -47,6 +45,16 @@ export async function sealResponse(
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
     else if (name !== "transfer-encoding") headers.set(name, value);
   });
+  return { outer, headers };
+}
+
+export async function sealResponse(
+  response: Response,
+  exchange: ServerExchange,
+  isHead: boolean,
+  revocation?: RevocationCheck,
+): Promise<Response> {
+  const { outer, headers } = splitHeaders(response);
   let body: Bytes | Reading = NO_BYTES;
   let length: number | undefined = 0;
   if (isHead) {

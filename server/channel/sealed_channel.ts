@@ -2,15 +2,16 @@
 
 import { randomBytes } from "../../internal/bytes.ts";
 import { CHANNEL_HEADER } from "../../internal/http/headers.ts";
+import { wantsWebSocket } from "../../internal/http/socket.ts";
 import { isDeno } from "../../internal/runtime/detect.ts";
 import { readRequest } from "../../veil/channel/exchange.ts";
 import type { SerializationKey } from "../../veil/key.ts";
-import { HttpError, problem } from "../http_error.ts";
+import { problem } from "../http_error.ts";
 import { type Middleware, PASSES_ON } from "../middleware/middleware.ts";
 import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
-import { type HeaderSource, mayHaveBody } from "../request/source.ts";
+import { mayHaveBody } from "../request/source.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
 import { warnOfWeakness } from "../stores/warnings.ts";
 import type { Callers, PublicKeyServer } from "./callers.ts";
@@ -19,11 +20,10 @@ import type { SealedPolicy } from "./policy.ts";
 import { Refusals } from "./refusals.ts";
 import { RevocationCheck } from "./revocation_check.ts";
 import { sealResponse } from "./seal_reply.ts";
+import { readOpening, sealSocket } from "./sealed_socket.ts";
 import { type KeyLookup, sharedKeys } from "./shared_keys.ts";
 
 const CHANNEL = Symbol("channel");
-
-const NO_WEBSOCKET = "A WebSocket cannot be opened through the sealed channel";
 
 /**
  * Middleware that opens each request and seals each reply, whole: query, headers and body.
@@ -79,9 +79,9 @@ async function serve(
 ): Promise<Response> {
   const { policy, limited: outer } = context;
   const { method, headers } = outer.source;
-  if (wantsWebSocket(headers)) throw new HttpError(400, NO_WEBSOCKET);
+  const opening = wantsWebSocket(headers) ? readOpening(context) : undefined;
   const refusals = new Refusals(policy, context);
-  const header = headers.get(CHANNEL_HEADER);
+  const header = opening?.header ?? headers.get(CHANNEL_HEADER);
   if (header === null) throw refusals.refusal("missing");
   const welcome = callers.answerHello?.(header, refusals, policy);
   if (welcome !== undefined) return await welcome;
@@ -103,9 +103,9 @@ async function serve(
     refusals.report("malformed", "The head of the sealed request is malformed");
     return await sealResponse(problem(400, "The sealed head is malformed"), exchange, isHead);
   }
-  const request = new OpenedRequest(outer, message, refusals, revocation);
-  if (wantsWebSocket(request.headers)) {
-    return await sealResponse(problem(400, NO_WEBSOCKET), exchange, isHead);
+  const request = new OpenedRequest(outer, message, refusals, revocation, opening?.headers);
+  if (opening && !wantsWebSocket(request.headers)) {
+    throw refusals.refusal("cipher", " (it was not sealed for a socket)");
   }
   context.replaceRequest(request, message.head.query ?? "", owner);
   try {
@@ -131,13 +131,12 @@ async function serve(
     response.body?.cancel().catch(() => {});
     throw refusal;
   }
+  if (opening && context.socket && response.status === 101) {
+    return sealSocket(response, context, exchange, revocation);
+  }
   if (response.status > 299 && isWhole(response)) request.stop();
   const sealed = await sealResponse(response, exchange, isHead, revocation);
   if (isDeno()) return sealed;
   // Node's server would wait for the rest of a body that we have begun to read.
   return afterReply(sealed, () => context.limited.isBeingRead || request.stop());
-}
-
-function wantsWebSocket(headers: HeaderSource): boolean {
-  return headers.get("upgrade")?.toLowerCase().includes("websocket") === true;
 }

@@ -1,7 +1,9 @@
 // A gateway in the sense of RFC 9110, section 7. docs/forwarding.md says what it changes.
 
-import { after, checkDuration } from "../../internal/limits.ts";
+import { wantsWebSocket } from "../../internal/http/socket.ts";
+import { after, checkCount, checkDuration } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
+import { isDeno } from "../../internal/runtime/detect.ts";
 import { type Pull, startingWith, through } from "../../internal/streams/pull.ts";
 import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
@@ -13,6 +15,7 @@ import { declaredLength, mayHaveBody, type Source } from "../request/source.ts";
 import { replyHeaders, requestHeaders } from "./headers.ts";
 import { nodeTransport } from "./node_transport.ts";
 import { ServiceTimer } from "./service_timer.ts";
+import { type Dial, dialPlain, forwardSocket } from "./socket.ts";
 import { fetchTransport, type ServiceRequest, type Transport } from "./transport.ts";
 
 /** Options of {@linkcode forward}. */
@@ -25,6 +28,11 @@ export interface ForwardOptions {
    * @default {Infinity}
    */
   timeout?: number;
+  /**
+   * The largest message of a WebSocket, in bytes, in either direction.
+   * @default {16777216}
+   */
+  messageLimit?: number;
 }
 
 interface Service {
@@ -33,6 +41,7 @@ interface Service {
   base: string;
   transport: Transport;
   timeout: number;
+  messageLimit: number;
 }
 
 /** A `..` segment in any spelling that some server decodes, such as `..%2F`, `..%5C` or `..;`. */
@@ -46,6 +55,16 @@ const HIDDEN_CLIMB =
  * @throws {TypeError} If `service` is not a URL of http or https, or has credentials or a query.
  */
 export function forward(service: string | URL, options: ForwardOptions = {}): Middleware {
+  // A socket does not go through `fetch`. Past one that seals, it would travel in the clear.
+  return forwarding(service, options, options?.fetch ? undefined : dialPlain);
+}
+
+/** The same, with the way in which sockets reach the service. With none, an upgrade is ignored. */
+export function forwarding(
+  service: string | URL,
+  options: ForwardOptions,
+  dial: Dial | undefined,
+): Middleware {
   const url = URL.parse(service);
   if (
     !url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search ||
@@ -63,6 +82,7 @@ export function forward(service: string | URL, options: ForwardOptions = {}): Mi
     transport: (options.fetch ? undefined : nodeTransport(url)) ??
       fetchTransport(url, options.fetch),
     timeout: checkDuration(options.timeout ?? Infinity, "timeout"),
+    messageLimit: checkCount(options.messageLimit ?? 16 * 1024 * 1024, "messageLimit"),
   };
   return async (given) => {
     const context = ownContext(given, "forward");
@@ -71,7 +91,11 @@ export function forward(service: string | URL, options: ForwardOptions = {}): Mi
     if (method === "OPTIONS" && headers.get("max-forwards") === "0") {
       return markWhole(new Response(null, { status: 204 }));
     }
-    return await exchange(settings, await requestFor(settings, context), context);
+    const request = await requestFor(settings, context);
+    if (dial && method === "GET" && wantsWebSocket(headers) && isDeno()) {
+      return await forwardSocket(dial, settings, request, context);
+    }
+    return await exchange(settings, request, context);
   };
 }
 

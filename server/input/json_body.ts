@@ -38,19 +38,30 @@ export function readJson(
 ): MaybePromise<Validation> {
   if (bytes.length === 0) return readAbsent(schema);
   if (contentType === null) throw notJson();
+  const decode = (): string => decodeText(bytes, contentType);
+  return checkJson(decode, "body", schema, (count) => limited.admitValues(count));
+}
+
+/** Parses a body or a socket's message. `admit` is told how many values it has, before they are built. */
+export function checkJson(
+  decode: () => string,
+  what: "body" | "message",
+  schema: Schema | undefined,
+  admit: (count: number) => void,
+): MaybePromise<Validation> {
   let value: unknown;
   let size = 0;
   try {
-    const text = decodeText(bytes, contentType);
+    const text = decode();
     const found = survey(text);
-    limited.admitValues(size = found.values);
+    admit(size = found.values);
     const parsed = parseAsIs(text);
     refuseRepeatedKey(text, found, parsed);
     value = parseDeclared(text, schema, found, parsed);
   } catch (error) {
     if (error instanceof HttpError) throw error;
     const status = error instanceof RangeError ? 415 : 400;
-    throw new HttpError(status, `The body ${(error as Error).message}`);
+    throw new HttpError(status, `The ${what} ${(error as Error).message}`);
   }
   return schema ? validateText(schema, value, size) : { value };
 }

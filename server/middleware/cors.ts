@@ -8,6 +8,7 @@ import {
   SESSION_HEADER,
 } from "../../internal/http/headers.ts";
 import { KEY_HEADER, REPLAYED_HEADER } from "../../internal/http/idempotency.ts";
+import { wantsWebSocket } from "../../internal/http/socket.ts";
 import { checkCount } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
 import { type Middleware, PASSES_ON } from "./middleware.ts";
@@ -73,8 +74,13 @@ export function cors(options: CorsOptions): Middleware {
     return true;
   }
 
-  const middleware: Middleware = async ({ request }, next) => {
+  const middleware: Middleware = async (context, next) => {
+    const { request } = context;
     const origin = request.headers.get("origin");
+    // A browser applies no CORS to a WebSocket, so the server must.
+    if (origin !== null && wantsWebSocket(request.headers) && allows(origin) === true) {
+      Object.assign(context, { originMay: credentials ? "send cookies" : "call" });
+    }
     const method = request.headers.get("access-control-request-method");
     if (request.method !== "OPTIONS" || origin === null || method === null) {
       const response = await next();

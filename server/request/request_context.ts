@@ -1,8 +1,10 @@
+import type { Link } from "../../internal/sockets/link.ts";
 import type { SealedPolicy } from "../channel/policy.ts";
 import type { Context } from "../context.ts";
 import type { Inputs } from "../input/declared.ts";
 import type { Feed } from "../replies/feed.ts";
 import { FEEDS, type OpenFeeds } from "../serving/feeds.ts";
+import type { SocketPlan } from "../sockets/plan.ts";
 import type { LimitedRequest } from "./limited_request.ts";
 import type { Source } from "./source.ts";
 
@@ -42,10 +44,18 @@ export class RequestContext implements Context {
   /** Whether it is certain that no work was done: there is no route, or the service was not reached. */
   didNotBegin = false;
   guard: AnswerGuard | undefined;
+  /** Present once a handler has answered with a socket. */
+  socket: SocketPlan | undefined;
+  /** The channel sets this, to make that socket's link a sealed one. */
+  sealLink: ((socket: WebSocket) => Link) | undefined;
+  /** What `cors` lets the request's origin do, if anything. */
+  originMay: "call" | "send cookies" | undefined;
+  /** The request as it came, before any middleware replaced it. */
+  readonly received: Source;
   params: Record<string, string | undefined> = NOTHING;
   /** The channel provides `caller`, and users' middleware may too. */
   provided: { caller?: unknown } = NOTHING;
-  readonly #connection: Connection | undefined;
+  #connection: Connection | undefined;
   readonly #policy: SealedPolicy;
   #limited: LimitedRequest;
 
@@ -56,6 +66,7 @@ export class RequestContext implements Context {
     policy: SealedPolicy,
   ) {
     this.#limited = limited;
+    this.received = limited.source;
     this.path = this.sentPath = path;
     this.#connection = connection;
     this.#policy = policy;
@@ -84,6 +95,12 @@ export class RequestContext implements Context {
     feed.onError = (error) => this.#policy.onError(error, this);
     const connection = this.#connection as Connection & Deno.ServeHandlerInfo | undefined;
     connection?.[FEEDS]?.add(connection, feed);
+  }
+
+  /** Deno forgets a request's address at an upgrade, so this keeps it. */
+  keepAddress(): void {
+    const remoteAddr = this.#connection?.remoteAddr;
+    this.#connection = remoteAddr && { remoteAddr };
   }
 
   /** Gives what follows another query, headers and body. The method and the path stay. */

@@ -15,6 +15,8 @@ import type { Settings } from "../options.ts";
 import { percentDecode, splitTarget } from "../request/target.ts";
 import { delimited, withoutBody } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
+import { SocketReply } from "../sockets/plan.ts";
+import { admitSocket, upgrade } from "../sockets/upgrade.ts";
 
 export class Dispatcher {
   readonly router: Router = new Router();
@@ -47,8 +49,15 @@ export class Dispatcher {
     const run = (): MaybePromise<Response> =>
       runMiddleware(this.middleware, context, this.#settle, enter);
     const response = andThen(this.#isAsync(match) ? joinTurn(connection) : undefined, run);
-    if (method !== "HEAD") return response;
-    return andThen(response, (response) => withoutBody(response, connection !== undefined));
+    if (method === "HEAD") {
+      return andThen(response, (response) => withoutBody(response, connection !== undefined));
+    }
+    if (method !== "GET") return response;
+    // The upgrade comes last, so that middleware can still refuse a socket or add headers.
+    return andThen(
+      response,
+      (response) => context.socket ? upgrade(request, response, context, connection) : response,
+    );
   }
 
   /** Whether the answer takes a promise in any case. One that does not is given at once. */
@@ -104,6 +113,7 @@ export class Dispatcher {
     try {
       const result = checkReply(given);
       if (result instanceof PendingReply) return result.seal(undefined);
+      if (result instanceof SocketReply) admitSocket(result.plan, context);
       if (result instanceof FeedReply) context.watch(result.feed);
       return delimited(result);
     } catch (error) {

@@ -1,4 +1,4 @@
-// A feed has no end of its own, so the socket that carries it must end it at a stop.
+// A feed or a WebSocket has no end of its own, so the listening socket must end it at a stop.
 
 interface Stoppable {
   stop(): void;
@@ -28,3 +28,6 @@ export class OpenFeeds {
 
 /** Our sockets put their feeds under this name in the second argument of `server.fetch`. */
 export const FEEDS: unique symbol = Symbol("feeds");
+
+/** On the 101 of a WebSocket that is among the feeds: a promise that settles when it has closed. */
+export const CLOSED: unique symbol = Symbol("closed");

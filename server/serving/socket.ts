@@ -13,7 +13,7 @@ import type { MaybePromise } from "../../internal/maybe_async.ts";
 import { goesToSocket } from "../../internal/runtime/spent_chunks.ts";
 import { isWhole } from "../replies/whole.ts";
 import { type Connection, TURNED_AWAY } from "../request/request_context.ts";
-import { FEEDS, OpenFeeds } from "./feeds.ts";
+import { CLOSED, FEEDS, OpenFeeds } from "./feeds.ts";
 
 /** Where to listen. */
 export interface Address {
@@ -114,8 +114,10 @@ export class Socket {
       if (wasUpgraded(info)) response = new Response(null, { status: 101 });
       else if (isWhole(response)) this.#awaitRest(request);
     }
-    // An upgraded connection never completes; `shutdown()` closes it properly.
-    if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
+    const closed = (response as { [CLOSED]?: Promise<void> })[CLOSED];
+    if (closed) closed.then(this.#leave);
+    // A handler's own upgrade is not waited for; `shutdown()` closes it properly.
+    else if (isWhole(response) || response.status === 101 || this.#phase === "cut") this.#leave();
     else {
       goesToSocket(response);
       info.completed.then(this.#leave, this.#leave);

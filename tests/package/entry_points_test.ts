@@ -68,7 +68,7 @@ Deno.test("the exported names, each of which is a promise, are these", () => {
     PageTemplate RedisIdempotencyStore RedisReplayStore RouteGroup SerializationError SerializationKey Server
     ServerMechanism Status Target callerKey cors deriveKey forward generateKey getLocation getLocationSync idempotent jsonCodec mechanism
     open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken
-    sealedChannel sealedCookie sealedFetch`;
+    sealedChannel sealedCookie sealedFetch sealedWebSocket`;
   assertEquals(Object.keys(root), names.split(/\s+/));
 });
 

@@ -7,21 +7,21 @@ export const join = (...parts: (string | Uint8Array | number[])[]) =>
   Buffer.concat(parts.map((part) => Buffer.from(part as string)));
 const hashed = (key: string | Uint8Array) =>
   typeof key === "string" ? createHash("sha256").update(key).digest() : key;
-const derive = (key: string | Uint8Array, info: Uint8Array, length: number) =>
+export const derive = (key: string | Uint8Array, info: Uint8Array, length: number) =>
   Buffer.from(hkdfSync("sha256", hashed(key), "veil channel 1", info, length));
 
 export const callerKey = (master: string, caller: string) =>
   Buffer.from(hkdfSync("sha256", hashed(master), "veil caller 1", Buffer.from(caller), 32))
     .toString("base64url");
 
-function nonceOf(number: number, isLast: boolean) {
+export function nonceOf(number: number, isLast: boolean) {
   const nonce = Buffer.alloc(12);
   nonce.writeUInt32BE(number, 7);
   nonce[11] = Number(isLast);
   return nonce;
 }
 
-function seal(key: Uint8Array, nonce: Uint8Array, data: Uint8Array, text: Uint8Array) {
+export function seal(key: Uint8Array, nonce: Uint8Array, data: Uint8Array, text: Uint8Array) {
   const cipher = createCipheriv("chacha20-poly1305", key, nonce, { authTagLength: 16 });
   cipher.setAAD(data, { plaintextLength: text.length });
   return join(cipher.update(text), cipher.final(), cipher.getAuthTag());

@@ -93,5 +93,6 @@ systemTest("the fleet reports and updates, and its revoked device is shut out", 
     "sent a reading",
     "rests",
   ]);
+  assert(lines.includes("The console of pump-1 says: running"));
   assertEquals(lines.at(-1), "Readings came from pump-1, pump-1, pump-2");
 });

@@ -9,6 +9,8 @@ import { run, start, startServer, tempFolder } from "../support/process.ts";
 import { postgresTest, startPostgres } from "../support/postgres.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
 import { rawService } from "../support/raw_service.ts";
+import { startSocketService } from "../support/socket_service.ts";
+import { converse } from "../support/sockets.ts";
 import { makeCertificate, tlsTest } from "../support/tls.ts";
 import { DEVICE, OTHER, SERVER } from "../support/sessions.ts";
 
@@ -290,4 +292,32 @@ tlsTest("proxy reaches a service over TLS, and only one whose certificate it tru
     await using proxy = await command("proxy", to, [], KEY, env);
     assertMatch(await outcome(sealedFetch(KEY)(proxy.url)), new RegExp(`^${status}`));
   }
+});
+
+systemTest("a plain WebSocket reaches a service through a tunnel and a proxy", async () => {
+  await using service = await startSocketService();
+  // Nothing listens there, so a socket that went to this proxy would fail.
+  const env = { HTTP_PROXY: "http://127.0.0.1:9", NO_PROXY: "", no_proxy: "" };
+  await using proxy = await command("proxy", service.url, ["--master"], KEY, env);
+  await using tunnel = await command("tunnel", proxy.port, ["--caller", "é"], callerKey(KEY, "é"));
+  const socket = new WebSocket(`${tunnel.url}/a?secret`, ["one"]);
+  assertEquals(await converse(socket, ["é", Uint8Array.of(1), "close 1012"]), {
+    got: ["é", Uint8Array.of(1)],
+    code: 1012,
+    reason: "é",
+  });
+  const { url, headers } = service.requests[0]!;
+  assertEquals([socket.protocol, url, headers["veil-caller"]], ["one", "/a?secret", "%C3%A9"]);
+  const refusal = async (path: string, headers = {}) =>
+    (await converse(new WebSocket(tunnel.url + path, { headers }))).error!.message;
+  assertMatch(await refusal("/private"), /401/);
+  assertMatch(await refusal("/a", { origin: "https://evil.example" }), /403/);
+
+  const idle = converse(new WebSocket(tunnel.url));
+  await until(() => service.requests.length === 2);
+  for (const child of [proxy, tunnel]) {
+    assertEquals((await child.stop("SIGTERM")).code, 0);
+    assertMatch(child.output(), /^(?![^]*secret)[^]*\nGET \/a 101 /);
+  }
+  assertEquals((await idle).code, 1001);
 });

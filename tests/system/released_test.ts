@@ -28,6 +28,7 @@ for (const commit of ["b8c228b", "13da1fa", "01ff976"]) {
         await converse(released, today, isChannel);
         await converse(today, released, isChannel);
       }
+      if ("sealedChannel" in released) await refusesSocket(released);
       if (!("idempotent" in released)) return;
       const keys = await import(pathToFileURL(`${folder.path}/public_key/mod.ts`).href);
       const [then, now] = [{ ...released, ...keys }, { ...today, ...todaysKeys }];
@@ -87,4 +88,17 @@ async function orderInSession(near: Package & typeof todaysKeys, far: typeof nea
     .post("/").json("é").idempotencyKey("k");
   const expected = ["é", todaysKeys.fingerprint(DEVICE.publicKey), 1];
   assertEquals([await order.send(), await order.send()], [expected, expected]);
+}
+
+async function refusesSocket({ reply, ServerMechanism, ...far }: Package) {
+  let runs = 0;
+  await using running = new far.Server().use(far.sealedChannel(KEY))
+    .mechanism(ServerMechanism.get("/").onconnect(() => reply.json(++runs))).serveManaged({
+      port: 0,
+    });
+  const client = new today.ClientBuilder(today.Target.Localhost(running.addr.port)).sealedChannel(
+    KEY,
+  ).build();
+  await assertRejects(() => client.get("/").socket(), today.ClientError, "has no sealed sockets");
+  assertEquals(runs, 0);
 }

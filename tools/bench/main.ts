@@ -7,6 +7,7 @@ import { deployment } from "./deployment.ts";
 import { feeds } from "./feeds.ts";
 import { files } from "./files.ts";
 import { callers, sessions } from "./fleet.ts";
+import { sockets } from "./sockets.ts";
 import { stores } from "./stores.ts";
 import { growth, types } from "./growth.ts";
 import { plain, routes, sealed } from "./http.ts";
@@ -24,6 +25,7 @@ const SECTIONS = new Map(
     stores,
     sessions,
     feeds,
+    sockets,
     tls,
     proxy,
     values,

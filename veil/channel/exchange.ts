@@ -19,7 +19,7 @@ import { sealBlob, tryOpenBlob } from "../blob.ts";
 import { chunkNonce, decrypt, encrypt, NONCE_LENGTH, TAG_LENGTH } from "../cipher.ts";
 import { FrameReader, FrameWriter } from "./frames.ts";
 import { formatHead, type Head, parseHead } from "./head.ts";
-import { type ChannelKey, type Random, RANDOM_LENGTH } from "./keys.ts";
+import { type ChannelKey, type Random, RANDOM_LENGTH, type SocketKeys } from "./keys.ts";
 import { openProof, type Proof, sealProof } from "./proof.ts";
 
 const VERSION = 1;
@@ -85,6 +85,16 @@ export class ClientExchange {
     const text = openHead(key, bytes, REPLY_PREFIX_LENGTH, String(status));
     const head = text === undefined ? undefined : parseHead(text, false);
     return head && { head, reader: new FrameReader(key, head.length) };
+  }
+
+  /** The same for the 101 that opens a socket. Its keys are given once, in place of the writer. */
+  openSocket(header: string): { head: Head; keys: SocketKeys } | undefined {
+    const head = this.openReply(101, header)?.head;
+    if (head === undefined) return undefined;
+    this.takeWriter();
+    const nonce = fromBase64Url(header)!.subarray(1, REPLY_PREFIX_LENGTH);
+    const sending = this.#key.socket("client", this.#salt, nonce);
+    return { head, keys: { sending, receiving: this.#key.socket("server", this.#salt, nonce) } };
   }
 
   /** What a 403 proves, by its two tokens. Some servers send only the second, which has their time. */
@@ -160,6 +170,14 @@ export class ServerExchange {
     const key = this.#key.reply(this.#salt, nonce);
     const header = sealHead(key, [[VERSION], nonce], String(status), head);
     return { header, writer: new FrameWriter(key) };
+  }
+
+  /** The header of the 101 that opens a socket, and the socket's keys. */
+  sealSocket(head: Head, random: Random): { header: string; keys: SocketKeys } {
+    const nonce = random(RANDOM_LENGTH);
+    const { header } = this.sealReply(101, head, () => nonce);
+    const sending = this.#key.socket("server", this.#salt, nonce);
+    return { header, keys: { sending, receiving: this.#key.socket("client", this.#salt, nonce) } };
   }
 
   /** The two tokens that {@linkcode ClientExchange.openProof} reads. */

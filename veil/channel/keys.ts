@@ -12,6 +12,12 @@ export type Random = (length: number) => Bytes;
 export const RANDOM_LENGTH = 32;
 const ID_LENGTH = 12;
 
+/** The first keys of one end of a socket. */
+export interface SocketKeys {
+  sending: Uint8Array;
+  receiving: Uint8Array;
+}
+
 /** A shared key or a session's key, ready to give the keys of each exchange. */
 export class ChannelKey {
   readonly #derive: Derive;
@@ -29,6 +35,11 @@ export class ChannelKey {
   /** The server's nonce keeps a request that reaches two servers from getting two replies under one key. */
   reply(salt: Uint8Array, serverNonce: Uint8Array): Uint8Array {
     return this.#expand("reply\0", salt, serverNonce, KEY_LENGTH);
+  }
+
+  /** The key of one direction of a socket. With the server's nonce in it, old frames fit no new socket. */
+  socket(sender: "client" | "server", salt: Uint8Array, serverNonce: Uint8Array): Uint8Array {
+    return this.#expand(`socket ${sender}\0`, salt, serverNonce, KEY_LENGTH);
   }
 
   /** The key of the proof that comes with a refusal. */
