@@ -1,9 +1,8 @@
 // `call GET -o FILE`: a download that a later run of the same command takes up again.
 
-import { sha256 } from "@noble/hashes/sha2.js";
-import { bytesToHex } from "@noble/hashes/utils.js";
 import { ClientError, type Download, type RequestBuilder } from "../client/mod.ts";
 import { failedOn, Failure } from "./command.ts";
+import { noteNameFor } from "./notes.ts";
 import { inspectOutput, writeOutput } from "./output.ts";
 import { tell, writeAll } from "./terminal.ts";
 
@@ -14,10 +13,7 @@ export async function saveDownload(
   request: (received: number) => RequestBuilder,
 ): Promise<void> {
   const { target, isFile } = await inspectOutput(path);
-  const name = bytesToHex(
-    sha256(new TextEncoder().encode(JSON.stringify([identity, target.replace(/^.*[/\\]/, "")]))),
-  );
-  const partial = target.replace(/[^/\\]*$/, `.toolkit-zero-${name.slice(0, 32)}.partial`);
+  const partial = `${noteNameFor(target, identity)}.partial`;
   const note = `${partial}.validator`;
   const mayRead = (await Deno.permissions.query({ name: "read", path: note })).state === "granted";
   if (!isFile || !mayRead) return await writeOutput(path, await request(0).stream(), true);

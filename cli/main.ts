@@ -6,10 +6,11 @@ import { proxy } from "./commands/proxy.ts";
 import { token } from "./commands/token.ts";
 import { type Command, Misuse } from "./command.ts";
 import { tunnel } from "./commands/tunnel.ts";
+import { upload } from "./commands/upload.ts";
 import { print, tell } from "./terminal.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ keygen, seal, open, token, call, proxy, tunnel, locate }),
+  Object.entries({ keygen, seal, open, token, call, upload, proxy, tunnel, locate }),
 );
 
 const HELP = `Usage: toolkit-zero COMMAND [options]
@@ -19,6 +20,7 @@ Commands:
   seal, open        Seal or open a file of any size
   token seal|open   Turn JSON into a token, or back
   call              Call a sealed route
+  upload            Send a large file, and go on after an interrupt
   proxy             Seal a service that is written in any language
   tunnel            Let a plain client call a sealed server
   locate            Ask the browser where this machine is

@@ -59,6 +59,11 @@ export interface RequestBuilder<Takes extends Contract = Contract, Missing = nev
    * key, each sending of the call gets a random one.
    */
   idempotencyKey(key?: string): RequestBuilder<Takes, Missing>;
+  /**
+   * Compresses the body with gzip, unless it is small or is compressed already. The route needs the
+   * middleware `compress`. If it refuses the compression, the body is sent again as it is.
+   */
+  compress(): RequestBuilder<Takes, Missing>;
   /** Lets a signal abort the call. */
   signal(signal: AbortSignal): RequestBuilder<Takes, Missing>;
   /** Reports how far each body is. The time limit is then on a stall. */

@@ -8,7 +8,15 @@ import { answered } from "./call/decode.ts";
 import { responseOf } from "./call/response.ts";
 import { ClientError, CopyError, errorOf } from "./error.ts";
 import { channel, type ChannelOptions, type PublicKeyClient } from "./layers/channel.ts";
-import { discard, type Incoming, mayRepeat, type Outgoing, toWire } from "./layers/layer.ts";
+import { compress } from "./layers/compress.ts";
+import {
+  discard,
+  type Incoming,
+  mayRepeat,
+  type Next,
+  type Outgoing,
+  toWire,
+} from "./layers/layer.ts";
 import { drive } from "./transport/drive.ts";
 import { type Fetch, launch } from "./transport/launch.ts";
 import { ServerTime } from "./transport/server_time.ts";
@@ -17,6 +25,8 @@ import { ServerTime } from "./transport/server_time.ts";
 export interface SealedFetchOptions extends ChannelOptions {
   /** Sends the sealed request. By default the global `fetch`. */
   fetch?: (request: Request) => Response | Promise<Response>;
+  /** Compresses each request's body, as a call's `.compress()` does. Replies need no setting. */
+  compress?: boolean;
 }
 
 /**
@@ -29,6 +39,8 @@ export function sealedFetch(
   options?: SealedFetchOptions,
 ): (input: string | URL | Request, init?: RequestInit) => Promise<Response> {
   const layer = channel(key, options);
+  const seal: Next = (request) => layer(request, toWire);
+  const steps: Next = options?.compress ? (request) => compress(true)(request, seal) : seal;
   assertType(options?.fetch, "function", "fetch");
   // Taken now, so that the result can itself be made the global `fetch`.
   const underlying = options?.fetch ?? fetch;
@@ -69,7 +81,7 @@ export function sealedFetch(
       return { status: outer.status, headers: outer.headers, body: streamOf(outer), outer };
     }
     const attempt = (): Promise<Incoming> =>
-      drive(layer(request, toWire), wire, signal, (work) => unlessAborted(work, signal));
+      drive(steps(request), wire, signal, (work) => unlessAborted(work, signal));
     const reply = await attempt().catch((error) => {
       // When a reused connection closes, `fetch` sends such a request again. A plain one would then
       // have been answered. A sealed one is refused as a copy, so it is sealed afresh.

@@ -17,6 +17,14 @@ export function checkCount(value: number, name: string, least = 0): number {
   throw new RangeError(`Cannot use ${name}: expected a whole number, ${least} or more`);
 }
 
+export const MAX_PAD = 16_384;
+
+/** Checks the size to whose multiples events or messages are padded. 1 is no padding. */
+export function checkPad(pad = 1): number {
+  if (Number.isInteger(pad) && pad >= 1 && pad <= MAX_PAD) return pad;
+  throw new RangeError(`Cannot use pad: expected a whole number from 1 to ${MAX_PAD}`);
+}
+
 /** `setTimeout` for a checked duration. Gives the function that cancels it. */
 export function after(duration: number, callback: () => void): () => void {
   if (duration === Infinity) return () => {};

@@ -1,21 +1,21 @@
-import { ClientBuilder, ClientError, type RequestBuilder, Target } from "../../client/mod.ts";
+import { type ClientBuilder, ClientError, type RequestBuilder } from "../../client/mod.ts";
 import { CLIENT_KEY_FLAGS, CLIENT_KEY_HELP, readClientKey } from "../channel_key.ts";
-import { checking, type Command, Failure, Misuse, parse, parseDuration } from "../command.ts";
+import { checking, type Command, Failure, Misuse, parse } from "../command.ts";
 import { saveDownload } from "../download.ts";
 import { openInput, readJson } from "../input.ts";
 import { jsonLine } from "../json.ts";
 import { KEY_HELP } from "../key.ts";
 import { inspectOutput, OUTPUT_FLAG, writeOutput } from "../output.ts";
+import { clientFor, headersOf, parseLimits, REQUEST_FLAGS } from "../request.ts";
 import { ProgressBar } from "../terminal.ts";
 
 const FLAGS = {
   ...CLIENT_KEY_FLAGS,
   ...OUTPUT_FLAG,
+  ...REQUEST_FLAGS,
   json: { type: "string" },
   body: { type: "string" },
-  header: { type: "string", short: "H", multiple: true },
-  timeout: { type: "string" },
-  retry: { type: "string" },
+  compress: { type: "boolean" },
   encryption: { type: "boolean" },
   "encrypted-query": { type: "boolean" },
 } as const;
@@ -33,6 +33,7 @@ Options:
   --body FILE         Send a file of any size as it is. - is standard input
 ${CLIENT_KEY_HELP}
   -H, --header TEXT   A header, as "Name: value". It may be repeated
+  --compress          Compress the body. Replies are inflated in any case
   --encryption        Use no channel: send the JSON as a sealed body
   --encrypted-query   Use no channel: send the JSON as a sealed query
   --timeout TIME      How long the call may stall: 30s by default
@@ -58,9 +59,7 @@ Examples:
         "--encryption and --encrypted-query need --json, and take no --caller or --server-key",
       );
     }
-    const timeout = parseDuration(flags.timeout, "timeout") ?? 30_000;
-    if (!/^\d{1,6}$/.test(flags.retry ?? "0")) throw new Misuse("--retry takes a whole number");
-    const retries = flags.retry === undefined ? undefined : Number(flags.retry);
+    const { timeout, retries } = parseLimits(flags);
     const keys = await readClientKey(flags);
     const start = checking(() =>
       startRequest(
@@ -86,7 +85,7 @@ Examples:
           file.size ? { "content-length": `${file.size}` } : {},
         );
       }
-      return request.headers((flags.header ?? []).map(splitHeader));
+      return (flags.compress ? request.compress() : request).headers(headersOf(flags));
     });
 
     using bar = new ProgressBar(output);
@@ -131,20 +130,8 @@ function startRequest(
 ): RequestBuilder {
   const verb = METHODS.find((one) => one === method.toLowerCase());
   if (verb === undefined) throw new Misuse("Expected a method such as GET or POST, then a URL");
-  const url = URL.parse(address);
-  if (url === null) throw new Misuse("Expected a URL that starts with http or https");
-  // A target's path is taken as it is, where a request's might be read as a pattern.
-  const last = url.pathname.slice(url.pathname.lastIndexOf("/")).replace(/^\/:/, "/%3A") +
-    url.search;
-  return setUp(new ClientBuilder(Target.Remote(URL.parse(".", url) ?? address))).build()[verb](
-    last,
-  );
-}
-
-function splitHeader(text: string): [string, string] {
-  const colon = text.indexOf(":");
-  if (colon < 1) throw new Misuse('--header takes "Name: value"');
-  return [text.slice(0, colon), text.slice(colon + 1)];
+  const { client, last } = clientFor(address, setUp);
+  return client[verb](last);
 }
 
 /** On a terminal, the prompt should not follow the body on its line. */

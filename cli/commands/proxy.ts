@@ -1,6 +1,6 @@
 import { idempotent } from "../../server/idempotency/idempotent.ts";
 import { hasKey } from "../../server/idempotency/identity.ts";
-import { forward, type Middleware } from "../../server/mod.ts";
+import { compress, forward, type Middleware } from "../../server/mod.ts";
 import { ownContext } from "../../server/request/request_context.ts";
 import { checking, type Command, Misuse, parse, parseDuration } from "../command.ts";
 import { KEY_FLAG } from "../key.ts";
@@ -17,6 +17,7 @@ const FLAGS = {
   store: { type: "string" },
   "sessions-on-disk": { type: "boolean" },
   idempotent: { type: "boolean" },
+  compress: { type: "boolean" },
   redis: { type: "string" },
   "public-prefix": { type: "string" },
 } as const;
@@ -34,6 +35,7 @@ ${LISTEN_HELP}
   --callers FILE        Lines of "NAME KEY": shared keys or, with a key pair, public keys
   --shared-keys         Take 40 hexadecimal digits in that file for a shared key, not a fingerprint
   --idempotent          Let a request with an Idempotency-Key reach the service once
+  --compress            Take compressed bodies, and compress replies. Sizes can then betray secrets
   --store URL           Keep records in sqlite:FILE, postgres://… or redis://…, and not in memory
   --sessions-on-disk    Let that store hold the secrets of sessions, though it writes to disk
   --redis URL           Like --store, but only warns of a Redis that may evict
@@ -64,7 +66,12 @@ Examples:
     await serveUntilSignal(
       address,
       { stores: database?.stores, publicPrefix: flags["public-prefix"] },
-      [channel, ...flags.idempotent ? [limitingKeyed, idempotent()] : [], service] as Middleware<
+      [
+        channel,
+        ...flags.compress ? [compress()] : [],
+        ...flags.idempotent ? [limitingKeyed, idempotent()] : [],
+        service,
+      ] as Middleware<
         never
       >[],
     );

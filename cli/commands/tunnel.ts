@@ -16,6 +16,7 @@ Lets curl or any plain client call a sealed server. Whoever can reach the port c
 Options:
   --to URL              The sealed server
 ${LISTEN_HELP}
+  --compress            Compress each request's body. Replies are inflated in any case
 ${CLIENT_KEY_HELP}
 ${KEY_HELP}
 
@@ -24,12 +25,16 @@ Examples:
   curl http://127.0.0.1:9000/readings`,
 
   async run(args): Promise<void> {
-    const { flags } = parse(args, { ...SERVE_FLAGS, ...CLIENT_KEY_FLAGS }, 0);
+    const { flags } = parse(args, {
+      ...SERVE_FLAGS,
+      ...CLIENT_KEY_FLAGS,
+      compress: { type: "boolean" },
+    }, 0);
     const address = parseAddress(flags.listen);
     const key = await readClientKey(flags);
     const timeout = parseDuration(flags.timeout, "timeout");
     const server = checking(() => {
-      const options = { caller: flags.caller };
+      const options = { caller: flags.caller, compress: flags.compress };
       const fetch = fetching(sealedFetch(key, options));
       return forwarding(flags.to ?? "", { fetch, timeout }, dialing(sealedDialer(key, options)));
     });

@@ -72,6 +72,7 @@ export interface Call {
   query: Part | undefined;
   /** Gives the header's value for one sending of the call. */
   idempotencyKey: (() => string) | undefined;
+  compresses: boolean;
   signal: AbortSignal | undefined;
   onProgress: ((progress: Progress) => unknown) | undefined;
 }
@@ -112,6 +113,7 @@ export function startCall(settings: ClientSettings, method: string, path: unknow
     body: undefined,
     query: undefined,
     idempotencyKey: undefined,
+    compresses: false,
     signal: undefined,
     onProgress: undefined,
   };

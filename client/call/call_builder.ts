@@ -67,6 +67,10 @@ export class CallBuilder {
     throw new TypeError(`Cannot use the idempotency key: expected ${KEY_RULE}`);
   }
 
+  compress(): this {
+    return this.#with({ compresses: true });
+  }
+
   signal(signal: AbortSignal): this {
     if (signal instanceof AbortSignal) return this.#with({ signal });
     throw new TypeError(`Cannot use the signal: expected an AbortSignal, got ${typeName(signal)}`);

@@ -1,4 +1,5 @@
-// The course of every call: encode -> retry(sealedValue(progress(range(channel(wire))))) -> decode.
+// The course of every call: encode -> retry(sealedValue(progress(range(compress(channel(wire))))))
+// -> decode.
 
 import { type ClientError, errorOf } from "../error.ts";
 import {
@@ -11,6 +12,7 @@ import {
   toWire,
   whole,
 } from "../layers/layer.ts";
+import { compress } from "../layers/compress.ts";
 import { progress } from "../layers/progress.ts";
 import { range } from "../layers/range.ts";
 import { Retry } from "../layers/retry.ts";
@@ -43,6 +45,9 @@ export class Pipeline {
       sealedPartOf(call)?.layerFor(call),
       isTransfer ? progress(onProgress) : undefined,
       wants !== "response" && call.method === "GET" ? range : undefined,
+      call.compresses && body?.kind !== "sealed"
+        ? compress(settings.channel !== undefined)
+        : undefined,
       settings.channel,
     ];
     this.#send = layers.reduceRight<Next>(

@@ -8,6 +8,7 @@ import {
   REFUSAL_HEADER,
   SEALED_TYPE,
 } from "../../internal/http/headers.ts";
+import { INFLATES_HEADER } from "../../internal/http/compression.ts";
 import { assertOptions } from "../../internal/options.ts";
 import { through } from "../../internal/streams/pull.ts";
 import { callerBytes } from "../../veil/caller.ts";
@@ -31,6 +32,7 @@ import {
   type Sender,
   type Steps,
 } from "./layer.ts";
+import { inflateSealed } from "./sealed_gzip.ts";
 
 /** Options of `ClientBuilder.sealedChannel`. */
 export interface ChannelOptions {
@@ -86,7 +88,7 @@ export function* attempt(
   const reply = yield* next(sealed);
   const { status, headers, body } = reply;
   if (headers.has(CHANNEL_HEADER) || isSuccess(reply)) {
-    return { reply: open(request, reply, exchange) };
+    return { reply: yield* inflateSealed(request, open(request, reply, exchange)) };
   }
   // Browsers hide a redirect behind status 0.
   const explanation = status < 400
@@ -112,6 +114,7 @@ export function seal(
     : request.body ?? NO_BYTES;
   const headers = new Map(Object.entries(request.headers));
   headers.delete("content-length");
+  if ("DecompressionStream" in globalThis) headers.set(INFLATES_HEADER, "gzip");
   const line = { method, path: canonicalPath(url.pathname) };
   const head = { length: body.length, query: url.search.slice(1), headers };
   const exchange = new ClientExchange(credential, line, head, sentAt, randomBytes);

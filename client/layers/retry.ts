@@ -13,7 +13,7 @@ import {
   type Steps,
 } from "./layer.ts";
 
-const PASSING_TROUBLE = new Set([408, 429, 500, 502, 503, 504]);
+export const PASSING_TROUBLE: Set<number> = new Set([408, 429, 500, 502, 503, 504]);
 
 const FIRST_BACKOFF = 200;
 const MAX_BACKOFF = 10_000;

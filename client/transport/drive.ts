@@ -27,7 +27,7 @@ export async function drive<T>(
 }
 
 /** An abort ends the pause early, and the wire then reports it. */
-function pause(duration: number, signal: AbortSignal | undefined): Promise<void> {
+export function pause(duration: number, signal: AbortSignal | undefined): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(end, signal?.aborted ? 0 : duration);
     signal?.addEventListener("abort", end);

@@ -1,6 +1,7 @@
 // What runs on a device. It makes its own key pair, whose secret half never leaves it.
 
 import { ClientBuilder, ClientError, type Target } from "@toolkit-zero/core/client";
+import { upload } from "@toolkit-zero/core/client/upload";
 import { generateKeyPair, publicKeyClient } from "@toolkit-zero/core/public-key";
 import type { Fleet } from "./service.ts";
 
@@ -18,10 +19,18 @@ export async function runDevice(
   await connect().post("/enrol").json({ code }).idempotencyKey().send();
   const client = connect();
 
-  // With its key, a reading is retried on a bad link and still stored once.
+  // With its key, a batch is retried on a bad link and still stored once.
   async function report(): Promise<void> {
-    await client.post("/readings").json({ pressure: 2 + Math.random() }).idempotencyKey().send();
-    log("sent a reading");
+    const batch = Array.from({ length: 100 }, () => ({ pressure: 2 + Math.random() }));
+    await client.post("/readings").json(batch).compress().idempotencyKey().send();
+    log("sent its readings");
+  }
+
+  // A real device would also keep the `url` from `onCreated`, to go on after its own restart.
+  async function sendLog(): Promise<void> {
+    const file = new Blob(["pressure is normal\n".repeat(100_000)]);
+    await upload(client, "/logs", file, { metadata: { filename: "device.log" } });
+    log("sent its log");
   }
 
   // After a cut, the download goes on from its last byte.
@@ -47,6 +56,7 @@ export async function runDevice(
   const actions = {
     report,
     update,
+    "send log": sendLog,
     console: () => void answerConsole().catch(() => log("lost its console")),
   };
   try {

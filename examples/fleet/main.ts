@@ -19,6 +19,7 @@ async function serve(port: number): Promise<{ port: number; stop(): Promise<void
     server.secretKey,
     fingerprint(operatorPair.publicKey),
     firmware,
+    `${folder}/logs`,
   );
   const served = fleet.serveManaged({ port });
   return { port: served.addr.port, stop: () => served.stop().then(() => db.close()) };
@@ -46,7 +47,7 @@ async function waitFor(words: string): Promise<void> {
   while (!(await lines.next()).value?.[0].includes(words));
 }
 
-const order = (action: "report" | "update" | "rest"): Promise<void> =>
+const order = (action: "report" | "update" | "send log" | "rest"): Promise<void> =>
   operator.post("/operator/commands").json({ action }).idempotencyKey().send();
 
 await order("report");
@@ -72,10 +73,14 @@ console.log("The server restarts");
 await running.stop();
 running = await serve(running.port);
 
-for (const action of ["update", "report", "rest"] as const) await order(action);
+for (const action of ["update", "report", "send log", "rest"] as const) await order(action);
 await Promise.all(devices);
 
 const readings = await operator.get("/operator/readings").send();
-console.log("Readings came from", readings.map(({ device }) => device).sort().join(", "));
+for (const name of ["pump-1", "pump-2"]) {
+  console.log(
+    `${readings.filter(({ device }) => device === name).length} readings came from ${name}`,
+  );
+}
 await running.stop();
 await Deno.remove(folder, { recursive: true });

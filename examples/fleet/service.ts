@@ -4,6 +4,7 @@ import { serveFile } from "@std/http/file-server";
 import { EventEmitter, once } from "node:events";
 import type { DatabaseSync } from "node:sqlite";
 import {
+  compress,
   generateKey,
   HttpError,
   idempotent,
@@ -17,12 +18,13 @@ import { publicKeyServer } from "@toolkit-zero/core/public-key";
 import { sqliteStores } from "@toolkit-zero/core/stores";
 import { z } from "zod";
 import { Consoles } from "./consoles.ts";
+import { logUploads } from "./logs.ts";
 import { FleetState } from "./state.ts";
 
 export type Fleet = Awaited<ReturnType<typeof createFleet>>;
 
 const Reading = z.object({ pressure: z.number() });
-const Command = z.object({ action: z.enum(["report", "update", "rest"]) });
+const Command = z.object({ action: z.enum(["report", "update", "send log", "rest"]) });
 const Line = z.object({ line: z.string() });
 
 // The return type is inferred on purpose: it is the list of routes.
@@ -31,6 +33,7 @@ export async function createFleet(
   secretKey: string,
   operatorFingerprint: string,
   firmwarePath: string,
+  logFolder: string,
 ) {
   const state = new FleetState(db);
   const news = new EventEmitter().setMaxListeners(0);
@@ -47,6 +50,7 @@ export async function createFleet(
   }
 
   const consoles = new Consoles();
+  const logs = logUploads(logFolder);
 
   // Anyone may call this. The session proves the caller's key, and the code says which device it is.
   const enrol = ServerMechanism.post("/enrol").use(sealedChannel(publicKeyServer(secretKey)))
@@ -64,10 +68,12 @@ export async function createFleet(
       })),
     )
     .mechanism(
-      ServerMechanism.post("/readings").json(Reading).onconnect((reading, { provided }) => {
-        state.addReading({ device: provided.caller, ...reading });
-        return reply.status(204);
-      }),
+      ServerMechanism.post("/readings").use(compress()).json(z.array(Reading)).onconnect(
+        (batch, { provided }) => {
+          state.addReadings(batch.map((reading) => ({ device: provided.caller, ...reading })));
+          return reply.status(204);
+        },
+      ),
     )
     .mechanism(
       ServerMechanism.get("/commands").onconnect(({ request, provided }) => {
@@ -85,6 +91,9 @@ export async function createFleet(
         })
       ),
     )
+    .mechanism(ServerMechanism.post("/logs").onconnect(logs))
+    .mechanism(ServerMechanism.head("/logs/:id").onconnect(logs))
+    .mechanism(ServerMechanism.patch("/logs/:id").onconnect(logs))
     .mechanism(
       ServerMechanism.get("/firmware").onconnect(({ request }) => serveFile(request, firmwarePath)),
     );

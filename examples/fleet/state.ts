@@ -2,7 +2,7 @@
 
 import type { DatabaseSync } from "node:sqlite";
 
-export type Action = "report" | "update" | "console" | "rest";
+export type Action = "report" | "update" | "send log" | "console" | "rest";
 export type Command = { id: number; action: Action };
 export type Reading = { device: string; pressure: number };
 
@@ -34,8 +34,11 @@ export class FleetState {
     return row?.name as string | undefined;
   }
 
-  addReading({ device, pressure }: Reading): void {
-    this.db.prepare("INSERT INTO readings VALUES (?, ?)").run(device, pressure);
+  /** One statement stores the whole batch, or none of it. */
+  addReadings(batch: Reading[]): void {
+    const sql =
+      "INSERT INTO readings SELECT value ->> 'device', value ->> 'pressure' FROM json_each(?)";
+    this.db.prepare(sql).run(JSON.stringify(batch));
   }
 
   readings(): Reading[] {

@@ -1,5 +1,7 @@
 // What a sealed socket adds to HTTP; see "Sockets" in docs/format.md.
 
+import { MAX_PAD } from "../limits.ts";
+
 /** The subprotocol of a sealed socket. The sealed request follows it in the list that is offered. */
 export const SEALED_PROTOCOL = "veil.socket.1";
 export const PROTOCOL_HEADER = "sec-websocket-protocol";
@@ -12,8 +14,6 @@ export interface SocketTerms {
   /** Each frame of a message is padded to a multiple of this many bytes. */
   pad: number;
 }
-
-export const MAX_PAD = 16_384;
 
 export function formatTerms({ keepAlive, pad }: SocketTerms): string {
   return `${keepAlive === Infinity ? 0 : Math.ceil(keepAlive)} ${pad}`;

@@ -1,17 +1,11 @@
 // Undoes a Content-Encoding. Node's zlib is preferred: `DecompressionStream` fails at the second member
 // of a gzip file, and Node 20's has no Brotli.
 
-import type { Bytes } from "../bytes.ts";
 import { builtIn } from "../runtime/detect.ts";
-import { type Pull, pulled, readingOf } from "./pull.ts";
+import type { Pull } from "./pull.ts";
+import { throughStandard, throughZlib, type ZlibStream } from "./transform.ts";
 
 export type Format = "gzip" | "deflate" | "deflate-raw" | "brotli" | "zstd";
-
-interface ZlibStream extends AsyncIterable<Bytes> {
-  write(chunk: Uint8Array, done: () => void): void;
-  end(): void;
-  destroy(error: unknown): void;
-}
 
 const ZLIB_NAMES = {
   gzip: "createGunzip",
@@ -49,26 +43,8 @@ export function hasZlibHeader([first = 0, second]: Uint8Array): boolean {
 /** The inflated bytes. A body that is cut or malformed is an error. */
 export function inflate(source: Pull, format: Format): Pull {
   const zlib = zlibFor(format)?.();
-  if (zlib === undefined) {
-    const transform = new DecompressionStream(format as CompressionFormat);
-    return readingOf(pulled(source, () => {}).pipeThrough(transform)).next;
-  }
-  const output = zlib[Symbol.asyncIterator]();
-  let feeding: Promise<void> | undefined;
-  return async () => {
-    const reading = output.next();
-    feeding ??= feed(source, zlib).catch((error) => zlib.destroy(error));
-    const { done, value } = await reading;
-    // A copy, since zlib's chunks share a buffer.
-    return done ? undefined : new Uint8Array(value);
-  };
-}
-
-async function feed(source: Pull, zlib: ZlibStream): Promise<void> {
-  for (let chunk; (chunk = await source()) !== undefined;) {
-    await new Promise<void>((resolve) => zlib.write(chunk!, resolve));
-  }
-  zlib.end();
+  if (zlib !== undefined) return throughZlib(source, zlib);
+  return throughStandard(source, new DecompressionStream(format as CompressionFormat));
 }
 
 function zlibFor(format: Format): (() => ZlibStream) | undefined {

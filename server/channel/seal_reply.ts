@@ -1,12 +1,15 @@
 // Seals whatever was answered behind the channel.
 
 import { type Bytes, NO_BYTES, randomBytes } from "../../internal/bytes.ts";
+import { COMPRESSED_HEADER, isWorthCompressing } from "../../internal/http/compression.ts";
 import { FEED_TYPE } from "../../internal/http/feed.ts";
 import { CHANNEL_HEADER, SEALED_TYPE } from "../../internal/http/headers.ts";
 import { freeingReply } from "../../internal/runtime/spent_chunks.ts";
+import { gzip, gzipWhole } from "../../internal/streams/gzip.ts";
 import { formatOf, hasZlibHeader, inflate } from "../../internal/streams/inflate.ts";
 import {
   gather,
+  limited,
   type Pull,
   type Reading,
   readingOf,
@@ -17,22 +20,10 @@ import {
 import type { ServerExchange } from "../../veil/channel/exchange.ts";
 import { sealedLength } from "../../veil/channel/frames.ts";
 import { sealFrames } from "../../veil/framed_streams.ts";
-import { dropBody, trueHeaders } from "../replies/copy.ts";
+import { dropBody, dropByteHeaders, mayCompress, trueHeaders } from "../replies/copy.ts";
 import { FeedReply } from "../replies/feed.ts";
 import { bodyOf, isWhole, markWhole } from "../replies/whole.ts";
 import type { RevocationCheck } from "./revocation_check.ts";
-
-/** These headers no longer hold once a body is inflated. */
-const OF_COMPRESSED_BYTES = [
-  "content-encoding",
-  "content-length",
-  "content-range",
-  "accept-ranges",
-  "content-digest",
-  "repr-digest",
-  "digest",
-  "content-md5",
-];
 
 /** Parts a reply's headers into those that stay outside the seal, and those that go into its head. */
 export function splitHeaders(
@@ -43,7 +34,7 @@ export function splitHeaders(
   trueHeaders(response).forEach((value, name) => {
     // Browsers keep cookies, and connections close, only by what they can see.
     if (name === "set-cookie" || name === "connection") outer.push([name, value]);
-    else if (name !== "transfer-encoding") headers.set(name, value);
+    else if (name !== "transfer-encoding" && name !== COMPRESSED_HEADER) headers.set(name, value);
   });
   return { outer, headers };
 }
@@ -53,6 +44,7 @@ export async function sealResponse(
   exchange: ServerExchange,
   isHead: boolean,
   revocation?: RevocationCheck,
+  compresses = false,
 ): Promise<Response> {
   const { outer, headers } = splitHeaders(response);
   let body: Bytes | Reading = NO_BYTES;
@@ -73,6 +65,13 @@ export async function sealResponse(
   const { status } = response;
   // A stream that claims to be empty is sent as what it turns out to be.
   if (length === 0 && !(body instanceof Uint8Array)) length = undefined;
+  if (compresses && mayCompress(status, headers) && isWorthCompressing(length, headers)) {
+    const smaller = await compressed(body, length);
+    if (smaller !== body) {
+      headers.set(COMPRESSED_HEADER, `${length ?? "*"}`);
+      [body, length] = [smaller, smaller instanceof Uint8Array ? smaller.length : undefined];
+    }
+  }
   const { header, writer } = exchange.sealReply(status, { length, headers }, randomBytes);
   outer.push([CHANNEL_HEADER, header]);
   // Some proxies pass a reply on as it comes only if it says that it is a feed.
@@ -100,6 +99,18 @@ export async function sealResponse(
   return sealed;
 }
 
+/** Gives the body itself if gzip would not make it smaller. */
+async function compressed(
+  body: Bytes | Reading,
+  length: number | undefined,
+): Promise<Bytes | Reading> {
+  if (!(body instanceof Uint8Array)) {
+    return { next: gzip(limited(body.next, Infinity, length)), cancel: body.cancel };
+  }
+  const smaller = await gzipWhole(body);
+  return smaller.length < body.length ? smaller : body;
+}
+
 /** No `fetch` can decompress what is inside the seal, so that is done here. */
 async function readable(
   { body, status }: Response,
@@ -109,9 +120,7 @@ async function readable(
   const format = formatOf(headers.get("content-encoding")?.toLowerCase() ?? "");
   // A range counts the compressed bytes, so it goes as it is.
   if (format === undefined || status === 206) return await gather(body);
-  for (const name of OF_COMPRESSED_BYTES) headers.delete(name);
-  const tag = headers.get("etag");
-  if (tag?.startsWith('"')) headers.set("etag", `W/${tag}`);
+  dropByteHeaders(headers);
   return await gather(through(body, (source) => {
     let output: Pull | undefined;
     return async () => {

@@ -1,6 +1,7 @@
 // The server's half of the channel: takes a request through veil/channel/, step by step.
 
 import { randomBytes } from "../../internal/bytes.ts";
+import { INFLATES_HEADER } from "../../internal/http/compression.ts";
 import { CHANNEL_HEADER } from "../../internal/http/headers.ts";
 import { wantsWebSocket } from "../../internal/http/socket.ts";
 import { isDeno } from "../../internal/runtime/detect.ts";
@@ -10,6 +11,7 @@ import { problem } from "../http_error.ts";
 import { type Middleware, PASSES_ON } from "../middleware/middleware.ts";
 import { afterReply } from "../replies/copy.ts";
 import { isWhole } from "../replies/whole.ts";
+import { inflateRequest } from "../request/inflated.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
@@ -103,6 +105,8 @@ async function serve(
     refusals.report("malformed", "The head of the sealed request is malformed");
     return await sealResponse(problem(400, "The sealed head is malformed"), exchange, isHead);
   }
+  const clientInflates = message.head.headers.get(INFLATES_HEADER) === "gzip";
+  message.head.headers.delete(INFLATES_HEADER);
   const request = new OpenedRequest(outer, message, refusals, revocation, opening?.headers);
   if (opening && !wantsWebSocket(request.headers)) {
     throw refusals.refusal("cipher", " (it was not sealed for a socket)");
@@ -124,6 +128,9 @@ async function serve(
     throw error;
   }
 
+  context.isInChannel = true;
+  // `compress()` may stand before the channel too.
+  if (context.compresses) inflateRequest(context);
   const response = await next({ caller });
   // A handler may have caught the failure of a frame, and answered as if it had the whole body.
   const refusal = request.refusal ?? await revocation?.check();
@@ -135,7 +142,13 @@ async function serve(
     return sealSocket(response, context, exchange, revocation);
   }
   if (response.status > 299 && isWhole(response)) request.stop();
-  const sealed = await sealResponse(response, exchange, isHead, revocation);
+  const sealed = await sealResponse(
+    response,
+    exchange,
+    isHead,
+    revocation,
+    clientInflates && context.compresses,
+  );
   if (isDeno()) return sealed;
   // Node's server would wait for the rest of a body that we have begun to read.
   return afterReply(sealed, () => context.limited.isBeingRead || request.stop());

@@ -9,6 +9,7 @@ import { HttpError } from "../http_error.ts";
 import type { Middleware } from "../middleware/middleware.ts";
 import { markWhole } from "../replies/whole.ts";
 import { BodyReader, isSmall } from "../request/body.ts";
+import { refuseCompressed } from "../request/inflated.ts";
 import type { LimitedRequest } from "../request/limited_request.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { declaredLength, mayHaveBody, type Source } from "../request/source.ts";
@@ -109,6 +110,7 @@ async function requestFor({ base }: Service, context: RequestContext): Promise<S
     throw new HttpError(400, 'The path has an encoded ".." segment, so it is not forwarded');
   }
   limited.checkLength();
+  refuseCompressed(context);
   const query = limited.query.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
   return {
     method,

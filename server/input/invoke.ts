@@ -3,6 +3,7 @@
 import { NO_BYTES } from "../../internal/bytes.ts";
 import { andThen, type MaybePromise } from "../../internal/maybe_async.ts";
 import { contentOf } from "../idempotency/identity.ts";
+import { refuseCompressed } from "../request/inflated.ts";
 import type { RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
 import { parseQuery } from "../request/target.ts";
@@ -21,7 +22,10 @@ interface Invocable extends Inputs {
 /** A route with no body and nothing sealed is answered without a promise, if its handler makes none. */
 export function invoke(route: Invocable, context: RequestContext): unknown {
   const { limited } = context;
-  if (route.body === undefined && mayHaveBody(route.method)) limited.checkLength();
+  if (route.body === undefined && mayHaveBody(route.method)) {
+    limited.checkLength();
+    refuseCompressed(context);
+  }
   const { body, query, state } = route;
   if (body || query?.kind === "sealed" || context.guard?.isActive) {
     return readAndInvoke(route, context);

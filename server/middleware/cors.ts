@@ -1,5 +1,6 @@
 // The CORS protocol of the Fetch standard, section 3.3.
 
+import { COMPRESSED_HEADER } from "../../internal/http/compression.ts";
 import {
   BOUND_HEADER,
   CHANNEL_HEADER,
@@ -15,8 +16,16 @@ import { type Middleware, PASSES_ON } from "./middleware.ts";
 
 const CORS = Symbol("cors");
 
-/** What the channel, an idempotent call and a resumed feed or download send. */
-const ALLOWED_IF_ASKED = [CHANNEL_HEADER, "last-event-id", KEY_HEADER, "range", "if-range"];
+/** What the channel, an idempotent or compressed call, and a resumed feed or download send. */
+const ALLOWED_IF_ASKED = [
+  CHANNEL_HEADER,
+  "last-event-id",
+  KEY_HEADER,
+  "range",
+  "if-range",
+  "content-encoding",
+  COMPRESSED_HEADER,
+];
 
 /** What the client reads to open, repeat or resume a call. */
 const EXPOSED_IF_SENT = [
@@ -26,6 +35,7 @@ const EXPOSED_IF_SENT = [
   REPLAYED_HEADER,
   "content-range",
   "etag",
+  "accept-encoding",
 ];
 
 /** Options of {@linkcode cors}. */

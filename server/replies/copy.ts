@@ -11,6 +11,31 @@ export function trueHeaders(response: Response): Headers {
   return headers;
 }
 
+/** These headers describe a body's very bytes. */
+const OF_BYTES = [
+  "content-encoding",
+  "content-length",
+  "content-range",
+  "accept-ranges",
+  "content-digest",
+  "repr-digest",
+  "digest",
+  "content-md5",
+];
+
+/** Drops the headers that no longer hold once a body is compressed or inflated, and weakens its tag. */
+export function dropByteHeaders(headers: Headers | Map<string, string>): void {
+  for (const name of OF_BYTES) headers.delete(name);
+  const tag = headers.get("etag");
+  if (tag?.startsWith('"')) headers.set("etag", `W/${tag}`);
+}
+
+/** A range counts the bytes as they are. With `no-transform`, a handler keeps one reply as it is. */
+export function mayCompress(status: number, headers: Headers | Map<string, string>): boolean {
+  return status !== 206 && !headers.has("content-range") &&
+    !/no-transform/i.test(headers.get("cache-control") ?? "");
+}
+
 /** The same reply with headers that can be changed, and perhaps its body in another form. */
 export function copyOf(response: Response, body: BodyInit | null = response.body): Response {
   const { status, statusText } = response;

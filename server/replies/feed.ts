@@ -1,10 +1,10 @@
 // `reply.events`: server-sent events, written only as fast as they are read.
 
 import { Alarm } from "../../internal/alarm.ts";
-import type { Bytes } from "../../internal/bytes.ts";
+import { type Bytes, concat } from "../../internal/bytes.ts";
 import { Closing, FEED_TYPE, formatOpening } from "../../internal/http/feed.ts";
 import { writeJson } from "../../internal/json/write.ts";
-import { checkDuration } from "../../internal/limits.ts";
+import { checkDuration, checkPad } from "../../internal/limits.ts";
 import { assertOptions, assertType } from "../../internal/options.ts";
 import { pulled, type Reading, readingOf } from "../../internal/streams/pull.ts";
 import { typeName } from "../../internal/type_name.ts";
@@ -19,6 +19,8 @@ export interface EventsInit<Value = unknown> {
    * @default {15000}
    */
   keepAlive?: number;
+  /** Pads each event to a multiple of this many bytes, so that its size tells less about its text. */
+  pad?: number;
   /** Headers to send. */
   headers?: HeadersInit;
 }
@@ -65,6 +67,7 @@ export class Feed {
   readonly #producer: Producer<unknown>;
   readonly #id: EventsInit["id"];
   readonly #keepAlive: number;
+  readonly #pad: number;
   readonly #controller = new AbortController();
   readonly #alarm = new Alarm();
   #values: AsyncIterator<unknown> | undefined;
@@ -76,12 +79,13 @@ export class Feed {
   /** Present while the reader waits. */
   #give: ((bytes: Bytes | undefined) => void) | undefined;
 
-  constructor(producer: Producer<unknown>, { id, keepAlive }: EventsInit) {
+  constructor(producer: Producer<unknown>, { id, keepAlive, pad }: EventsInit) {
     if (typeof producer !== "function") assertIterable(producer);
     assertType(id, "function", "id");
     this.#producer = producer;
     this.#id = id;
     this.#keepAlive = checkDuration(keepAlive ?? 15_000, "keepAlive");
+    this.#pad = checkPad(pad);
   }
 
   /** The next bytes to write, or `undefined` at the end. */
@@ -122,7 +126,7 @@ export class Feed {
   #write(text: string | undefined): void {
     this.#wroteAt = performance.now();
     this.#alarm.rest();
-    this.#give?.(text === undefined ? undefined : encoder.encode(text));
+    this.#give?.(text === undefined ? undefined : padded(text, this.#pad));
     this.#give = undefined;
   }
 
@@ -190,6 +194,14 @@ export class Feed {
       this.onError(error);
     }
   }
+}
+
+/** The padding is a comment line within the event, which every reader skips. */
+function padded(event: string, pad: number): Bytes {
+  const bytes = encoder.encode(event);
+  if (bytes.length % pad === 0) return bytes;
+  const spaces = (pad - (bytes.length + 2) % pad) % pad;
+  return concat([bytes.subarray(0, -1), `:${" ".repeat(spaces)}\n\n`]);
 }
 
 function assertIterable(values: unknown): void {

@@ -44,6 +44,12 @@ export class RequestContext implements Context {
   /** Whether it is certain that no work was done: there is no route, or the service was not reached. */
   didNotBegin = false;
   guard: AnswerGuard | undefined;
+  /** Whether the channel has opened the request. */
+  isInChannel = false;
+  /** Whether `compress()` has seen the request. */
+  compresses = false;
+  /** Present if the body is being inflated. It leaves the rest of that body to the socket. */
+  stopInflating: (() => void) | undefined;
   /** Present once a handler has answered with a socket. */
   socket: SocketPlan | undefined;
   /** The channel sets this, to make that socket's link a sealed one. */

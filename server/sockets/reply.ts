@@ -1,7 +1,6 @@
 // `reply.socket`: checks each message, and turns the handler's end into a close.
 
-import { MAX_PAD } from "../../internal/http/socket.ts";
-import { checkCount, checkDuration } from "../../internal/limits.ts";
+import { checkCount, checkDuration, checkPad } from "../../internal/limits.ts";
 import { assertOptions } from "../../internal/options.ts";
 import { needDeno } from "../../internal/runtime/detect.ts";
 import {
@@ -89,11 +88,6 @@ export function socketReply(handler: SocketHandler<unknown, unknown>, init?: Soc
       }
     },
   }, init?.headers);
-}
-
-export function checkPad(pad = 1): number {
-  if (Number.isInteger(pad) && pad >= 1 && pad <= MAX_PAD) return pad;
-  throw new RangeError(`Cannot use pad: expected a whole number from 1 to ${MAX_PAD}`);
 }
 
 function serverSide(link: Link, host: SocketHost, receives?: Schema, sends?: Schema): Side {

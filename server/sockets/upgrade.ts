@@ -32,7 +32,7 @@ export function checkOrigin(context: RequestContext): void {
     throw new HttpError(403, "A page of another origin may open a socket only if cors allows it");
   }
   // The channel has taken the browser's cookies out by now.
-  if (context.openedWith === undefined && context.received.headers.get("cookie") !== null) {
+  if (!context.isInChannel && context.received.headers.get("cookie") !== null) {
     throw new HttpError(403, "A socket from another origin has cookies, so cors needs credentials");
   }
 }

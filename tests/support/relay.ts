@@ -22,7 +22,9 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
           /^[A-Z]+ \/\S*/.exec(String.fromCharCode(...buffer.subarray(0, 40)));
         if (plan && line) Object.assign(left, plan(line[0]) ?? WHOLE);
         let rest = buffer.subarray(0, Math.min(count, left[way]));
-        const isCut = (left[way] -= count) <= 0;
+        const isDue = way === "up" && relay.passed.up + count >= relay.cutEvery * (relay.cuts + 1);
+        const isCut = (left[way] -= count) <= 0 || isDue;
+        relay.passed[way] += rest.length;
         while (rest.length > 0) rest = rest.subarray(await to.write(rest));
         if (!isCut) continue;
         relay.cuts++;
@@ -44,7 +46,11 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
   const relay = {
     port: listener.addr.port,
     cutAfter: { ...WHOLE },
+    /** Cuts whichever connection takes the bytes sent up past the next multiple of this. */
+    cutEvery: Infinity,
     cuts: 0,
+    /** The bytes that it has passed on. */
+    passed: { up: 0, down: 0 },
     /** Closes the connection in place of passing on the next bytes that come down. */
     loseNextReply: () => void losses++,
     async [Symbol.asyncDispose]() {

@@ -84,15 +84,16 @@ systemTest("the fleet reports and updates, and its revoked device is shut out", 
   );
   const of = (name: string) =>
     lines.filter((line) => line.startsWith(name)).map((line) => line.slice(7));
-  assertEquals(of("pump-2"), ["sent a reading", "was refused"]);
+  assertEquals(of("pump-2"), ["sent its readings", "was refused"]);
   const progress = [25, 50, 75, 100].map((percent) => `has ${percent}% of the firmware`);
   assertEquals(of("pump-1"), [
-    "sent a reading",
+    "sent its readings",
     ...progress,
     `installed ${Deno.statSync(Deno.execPath()).size} bytes`,
-    "sent a reading",
+    "sent its readings",
+    "sent its log",
     "rests",
   ]);
   assert(lines.includes("The console of pump-1 says: running"));
-  assertEquals(lines.at(-1), "Readings came from pump-1, pump-1, pump-2");
+  assertEquals(lines.slice(-2), ["200 readings came from pump-1", "100 readings came from pump-2"]);
 });

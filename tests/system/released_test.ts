@@ -28,7 +28,10 @@ for (const commit of ["b8c228b", "13da1fa", "01ff976"]) {
         await converse(released, today, isChannel);
         await converse(today, released, isChannel);
       }
-      if ("sealedChannel" in released) await refusesSocket(released);
+      if ("sealedChannel" in released) {
+        await refusesSocket(released);
+        await meetsCompression(released);
+      }
       if (!("idempotent" in released)) return;
       const keys = await import(pathToFileURL(`${folder.path}/public_key/mod.ts`).href);
       const [then, now] = [{ ...released, ...keys }, { ...today, ...todaysKeys }];
@@ -101,4 +104,33 @@ async function refusesSocket({ reply, ServerMechanism, ...far }: Package) {
   ).build();
   await assertRejects(() => client.get("/").socket(), today.ClientError, "has no sealed sockets");
   assertEquals(runs, 0);
+}
+
+async function meetsCompression(released: Package) {
+  const text = "é".repeat(9999);
+  for (
+    const [near, { reply, ServerMechanism: M, ...far }] of [[released, today], [
+      today,
+      released,
+    ]] as const
+  ) {
+    for (const isChannel of [false, true]) {
+      const server = new far.Server();
+      if (isChannel) server.use(far.sealedChannel(KEY));
+      if (near === released) server.use(today.compress());
+      const options = { pad: 64 };
+      server.mechanism(M.post("/").json().onconnect((value) => reply.json(value)));
+      server.mechanism(
+        M.get("/").onconnect(() => reply.events(ReadableStream.from(["é", 2]), options)),
+      );
+      await using running = server.serveManaged({ port: 0 });
+      const builder = new near.ClientBuilder(near.Target.Localhost(running.addr.port)).headers({
+        "accept-encoding": "gzip",
+      });
+      const client = (isChannel ? builder.sealedChannel(KEY) : builder).build();
+      const call = client.post("/").json(text);
+      assertEquals(await (near === today ? call.compress() : call).send(), text);
+      assertEquals(await Array.fromAsync(client.get("/").events()), ["é", 2]);
+    }
+  }
 }

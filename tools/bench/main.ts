@@ -14,6 +14,7 @@ import { plain, routes, sealed } from "./http.ts";
 import { proxy, tls } from "./instead.ts";
 import { limits } from "./limits.ts";
 import { memory } from "./memory.ts";
+import { metered } from "./metered.ts";
 import { bytes, values } from "./veil.ts";
 
 const SECTIONS = new Map(
@@ -26,6 +27,7 @@ const SECTIONS = new Map(
     sessions,
     feeds,
     sockets,
+    metered,
     tls,
     proxy,
     values,
