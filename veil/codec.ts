@@ -18,7 +18,7 @@ export interface ValueLimit {
 }
 
 /** Our own codecs have a method of this name, which decodes under a limit. */
-export const DECODE_WITHIN: unique symbol = Symbol("decode within a limit");
+export const DECODE_WITHIN: unique symbol = /* @__PURE__ */ Symbol("decode within a limit");
 
 export interface LimitedCodec<T = unknown> extends Codec<T> {
   [DECODE_WITHIN](bytes: Uint8Array, limit: ValueLimit | undefined): T;

@@ -12,7 +12,7 @@ import { EXTENDED, Flag } from "./messagepack/plaintext.ts";
 const UNMARKED = "bincode";
 
 /** Follows the flags, so that the crate's bytes are not taken for a mark by chance. */
-const WORD = Array.from("codec", (letter) => letter.charCodeAt(0));
+const WORD = /* @__PURE__ */ Array.from("codec", (letter) => letter.charCodeAt(0));
 const WORD_END = 2 + WORD.length;
 
 /** A plaintext that is to be sealed later. */

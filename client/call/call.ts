@@ -95,7 +95,7 @@ export function defaultSettings(target: Target): ClientSettings {
 }
 
 /** A `ClientBuilder` hands its settings over by the target that it gives to the constructor. */
-export const SETTINGS: unique symbol = Symbol("settings");
+export const SETTINGS: unique symbol = /* @__PURE__ */ Symbol("settings");
 
 export function settingsOf(target: Target): ClientSettings {
   return Object(target)[SETTINGS] ?? defaultSettings(target);

@@ -72,8 +72,8 @@ export class Shape {
   }
 }
 
-export const ANY: Shape = new Shape(() => [{ kind: "any" }]);
-export const OPAQUE: Shape = new Shape(() => [{ kind: "opaque" }]);
+export const ANY: Shape = /* @__PURE__ */ new Shape(() => [{ kind: "any" }]);
+export const OPAQUE: Shape = /* @__PURE__ */ new Shape(() => [{ kind: "opaque" }]);
 
 export function partOf(option: ListOption | ObjectOption, key: string | number): Shape | undefined {
   const named = option.kind === "list" ? option.items[key as number] : option.fields.get(`${key}`);

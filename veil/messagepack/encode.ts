@@ -10,7 +10,7 @@ import { EXTENDED, Flag, Tag } from "./plaintext.ts";
 import { survivesUtf8, Writer } from "./writer.ts";
 
 /** Thrown at the first value that plain MessagePack cannot hold; the walk then starts over. */
-const NEEDS_RICH = Symbol("needs the rich form");
+const NEEDS_RICH = /* @__PURE__ */ Symbol("needs the rich form");
 
 /** The plaintext of a value, in a buffer of its own. */
 export function encodePlaintext(value: unknown, expiresAt: number | undefined): Bytes {

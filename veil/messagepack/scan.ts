@@ -6,7 +6,7 @@ import { malformed } from "../error.ts";
 /** The bytes that follow each type byte from 0xca (float 32) to 0xd3 (int 64). */
 const NUMBER_WIDTHS = [4, 8, 1, 2, 4, 8, 1, 2, 4, 8];
 
-const PROTO = Array.from("__proto__", (letter) => letter.charCodeAt(0));
+const PROTO = /* @__PURE__ */ Array.from("__proto__", (letter) => letter.charCodeAt(0));
 
 /** One pass over MessagePack, which builds nothing. */
 export class Scan {

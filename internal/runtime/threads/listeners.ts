@@ -6,7 +6,7 @@ export interface ServedAddress {
   readonly port: number;
 }
 
-const KEY = Symbol.for("@toolkit-zero/core served addresses");
+const KEY = /* @__PURE__ */ Symbol.for("@toolkit-zero/core served addresses");
 
 export function servedHere(): Set<ServedAddress> {
   return (globalThis as { [KEY]?: Set<ServedAddress> })[KEY] ??= new Set();

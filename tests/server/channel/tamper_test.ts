@@ -81,7 +81,7 @@ Deno.test("the second implementation talks to ours, both ways", async () => {
   const client = direct({ fetch }).sealedChannel(KEY, { caller: "é" }).build();
   assertEquals(
     await client.put("/a").query({ q: 1 }).json(7).send(),
-    "é1\nq=1\ncontent-type:application/json7",
+    "é1\nq=1\ncontent-type:application/json\nveil-inflates:gzip7",
   );
   assertEquals(callerKey(KEY, "泵"), reference.callerKey(KEY, "泵"));
 });
