@@ -1,7 +1,7 @@
 // Whom `proxy` lets in, by the kinds of key that it is given.
 
 import { fingerprint, publicKeyServer, type SessionStore } from "../public_key.ts";
-import { sealedChannel } from "../server/mod.ts";
+import { bindCookies, sealedChannel } from "../server/mod.ts";
 import { callerKey } from "../veil/caller.ts";
 import { type Caller, watchCallers } from "./callers_file.ts";
 import { checking, Misuse } from "./command.ts";
@@ -18,11 +18,31 @@ interface Flags {
   callers?: string;
   "shared-keys"?: boolean;
   "key-file"?: string[];
+  "bind-cookie"?: string[];
 }
 
-export async function channelFor(flags: Flags, store: SessionStore | undefined): Promise<unknown> {
-  const { master, callers: path, "key-file": files } = flags;
+/** The channel, and then the binding of cookies if the flags ask for that. */
+export async function sealingFor(
+  flags: Flags,
+  store: SessionStore | undefined,
+): Promise<unknown[]> {
+  const { callers: path, "key-file": files, "bind-cookie": names } = flags;
   const sources = path === undefined ? await readKeySources(files) : await pairsFor(path, flags);
+  const channel = await channelFor(flags, sources, store);
+  if (names === undefined) return [channel];
+  // Cookies are sealed under the proxy's own key, which no caller may know.
+  const hasPair = sources.some(({ kind }) => kind === "pair");
+  if (!hasPair && !flags.master) throw new Misuse("--bind-cookie needs a key pair, or --master");
+  const keys = hasPair ? sessionKeysIn(sources, "secret") : sharedKeysIn(sources);
+  return [channel, checking(() => bindCookies(keys, names))];
+}
+
+async function channelFor(
+  flags: Flags,
+  sources: KeySource[],
+  store: SessionStore | undefined,
+): Promise<unknown> {
+  const { master, callers: path, "key-file": files } = flags;
   if (sources.some(({ kind }) => kind === "pair")) {
     if (master) throw new Misuse("--master needs a shared key, not a key pair");
     const keys = sessionKeysIn(sources, "secret");

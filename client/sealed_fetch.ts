@@ -49,7 +49,14 @@ export function sealedFetch(
   return async (input, init) => {
     // Firefox's `Request` would turn a stream into the text "[object ReadableStream]".
     const stream = init?.body instanceof ReadableStream ? init.body : undefined;
-    const rest = { duplex: "half", ...init, ...stream && { body: new Uint8Array() } };
+    // A service worker gets requests in the mode no-cors, under which the sealed header is dropped.
+    const isOpaque = (init?.mode ?? (input as Request).mode) === "no-cors";
+    const rest = {
+      duplex: "half",
+      ...init,
+      ...isOpaque && { mode: "cors" as const },
+      ...stream && { body: new Uint8Array() },
+    };
     const given = new Request(input, rest);
     const { method, url, signal, credentials, mode, referrerPolicy, keepalive } = given;
     signal.throwIfAborted();

@@ -57,7 +57,8 @@ export interface SealedCookie<Value = unknown, In = Value> {
 }
 
 /** Browsers drop a cookie whose name and value are longer together. */
-const MAX_LENGTH = 4096;
+export const MAX_COOKIE_LENGTH = 4096;
+export const COOKIE_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Makes a cookie that is sealed, and bound to its name. Of an array of keys, any opens it. */
 export function sealedCookie<Value = unknown, In = Value>(
@@ -99,9 +100,11 @@ export function sealedCookie<Value = unknown, In = Value>(
       if (issues) throw new TypeError(`Cannot set the cookie ${name}: ${describePlaces(issues)}`);
       const token = sealToken(value, keys, { context, expiresIn });
       const length = name.length + token.length;
-      if (length <= MAX_LENGTH) return header(token, expiresIn && Math.ceil(expiresIn / 1000));
+      if (length <= MAX_COOKIE_LENGTH) {
+        return header(token, expiresIn && Math.ceil(expiresIn / 1000));
+      }
       throw new RangeError(
-        `Cannot set the cookie ${name}: sealed, it takes ${length} bytes, and browsers keep ${MAX_LENGTH}`,
+        `Cannot set the cookie ${name}: sealed, it takes ${length} bytes, and browsers keep ${MAX_COOKIE_LENGTH}`,
       );
     },
     clear: () => header("", 0),
@@ -113,7 +116,7 @@ function attributesOf(
   name: string,
   options: Omit<SealedCookieOptions, "schema">,
 ): Omit<Cookie, "value"> {
-  if (typeof name !== "string" || !/^[\w!#$%&'*+.^`|~-]+$/.test(name)) {
+  if (typeof name !== "string" || !COOKIE_NAME.test(name)) {
     const got = typeof name === "string" ? "other text" : typeName(name);
     throw new TypeError(
       `Cannot use the cookie's name: expected a word such as "session", got ${got}`,

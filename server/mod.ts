@@ -23,6 +23,7 @@ export type { PublicKeyServer } from "./channel/callers.ts";
 export { sealedChannel } from "./channel/sealed_channel.ts";
 export type { Context } from "./context.ts";
 export { type SealedCookie, sealedCookie, type SealedCookieOptions } from "./cookie.ts";
+export { bindCookies } from "./middleware/bind_cookies.ts";
 export { compress } from "./middleware/compress.ts";
 export { cors, type CorsOptions } from "./middleware/cors.ts";
 export { forward, type ForwardOptions } from "./forward/forward.ts";

@@ -4,7 +4,7 @@ import { compress, forward, type Middleware } from "../../server/mod.ts";
 import { ownContext } from "../../server/request/request_context.ts";
 import { checking, type Command, Misuse, parse, parseDuration } from "../command.ts";
 import { KEY_FLAG } from "../key.ts";
-import { channelFor } from "../proxy_channel.ts";
+import { sealingFor } from "../proxy_channel.ts";
 import { LISTEN_HELP, parseAddress, SERVE_FLAGS, serveUntilSignal } from "../serve.ts";
 import { openDatabase } from "../store.ts";
 
@@ -17,6 +17,7 @@ const FLAGS = {
   store: { type: "string" },
   "sessions-on-disk": { type: "boolean" },
   idempotent: { type: "boolean" },
+  "bind-cookie": { type: "string", multiple: true },
   compress: { type: "boolean" },
   redis: { type: "string" },
   "public-prefix": { type: "string" },
@@ -35,6 +36,7 @@ ${LISTEN_HELP}
   --callers FILE        Lines of "NAME KEY": shared keys or, with a key pair, public keys
   --shared-keys         Take 40 hexadecimal digits in that file for a shared key, not a fingerprint
   --idempotent          Let a request with an Idempotency-Key reach the service once
+  --bind-cookie NAME    Make this cookie useless to any other caller. It may be repeated
   --compress            Take compressed bodies, and compress replies. Sizes can then betray secrets
   --store URL           Keep records in sqlite:FILE, postgres://… or redis://…, and not in memory
   --sessions-on-disk    Let that store hold the secrets of sessions, though it writes to disk
@@ -59,7 +61,7 @@ Examples:
       isLenient: flags.redis !== undefined,
     };
     const database = url === undefined ? undefined : await openDatabase(url, settings, closing);
-    const channel = await channelFor(
+    const sealing = await sealingFor(
       flags,
       database?.hasSessions ? database.stores.sessions : undefined,
     );
@@ -67,7 +69,7 @@ Examples:
       address,
       { stores: database?.stores, publicPrefix: flags["public-prefix"] },
       [
-        channel,
+        ...sealing,
         ...flags.compress ? [compress()] : [],
         ...flags.idempotent ? [limitingKeyed, idempotent()] : [],
         service,

@@ -5,7 +5,7 @@ import { INFLATES_HEADER } from "../../internal/http/compression.ts";
 import { CHANNEL_HEADER } from "../../internal/http/headers.ts";
 import { wantsWebSocket } from "../../internal/http/socket.ts";
 import { isDeno } from "../../internal/runtime/detect.ts";
-import { readRequest } from "../../veil/channel/exchange.ts";
+import { type Envelope, readRequest } from "../../veil/channel/exchange.ts";
 import type { SerializationKey } from "../../veil/key.ts";
 import { problem } from "../http_error.ts";
 import { type Middleware, PASSES_ON } from "../middleware/middleware.ts";
@@ -14,6 +14,7 @@ import { isWhole } from "../replies/whole.ts";
 import { inflateRequest } from "../request/inflated.ts";
 import { ownContext, type RequestContext } from "../request/request_context.ts";
 import { mayHaveBody } from "../request/source.ts";
+import { normalizePath } from "../request/target.ts";
 import { MemoryReplayStore, type ReplayOptions, replaySettings } from "../stores/replay.ts";
 import { warnOfWeakness } from "../stores/warnings.ts";
 import type { Callers, PublicKeyServer } from "./callers.ts";
@@ -89,7 +90,7 @@ async function serve(
   if (welcome !== undefined) return await welcome;
 
   const path = policy.publicPrefix + context.sentPath;
-  const envelope = readRequest(header, callers.mode, { method, path });
+  const envelope = envelopeOf(header, callers.mode, method, path);
   if (envelope === undefined) throw refusals.refusal("cipher");
   const { exchange, caller, owner, openedWith, confirm, ration } = await callers.identify(
     envelope,
@@ -129,6 +130,7 @@ async function serve(
   }
 
   context.isInChannel = true;
+  context.authenticCaller = refusals.caller?.authentic ? caller : undefined;
   // `compress()` may stand before the channel too.
   if (context.compresses) inflateRequest(context);
   const response = await next({ caller });
@@ -152,4 +154,18 @@ async function serve(
   if (isDeno()) return sealed;
   // Node's server would wait for the rest of a body that we have begun to read.
   return afterReply(sealed, () => context.limited.isBeingRead || request.stop());
+}
+
+/** Bun escapes a `^` in a URL's path, and Deno and Node 20 do not. There, either may have been sealed. */
+function envelopeOf(
+  header: string,
+  mode: number,
+  method: string,
+  path: string,
+): Envelope | undefined {
+  const read = (path: string): Envelope | undefined => readRequest(header, mode, { method, path });
+  const envelope = read(path);
+  if (!envelope || !path.includes("%5E") || normalizePath("/^") === "/^") return envelope;
+  const unescaped = read(path.replaceAll("%5E", "^"))!;
+  return { caller: envelope.caller, open: (key) => envelope.open(key) ?? unescaped.open(key) };
 }

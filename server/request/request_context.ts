@@ -46,6 +46,8 @@ export class RequestContext implements Context {
   guard: AnswerGuard | undefined;
   /** Whether the channel has opened the request. */
   isInChannel = false;
+  /** The channel's caller, if it has proven a key of its own. */
+  authenticCaller: string | undefined;
   /** Whether `compress()` has seen the request. */
   compresses = false;
   /** Present if the body is being inflated. It leaves the rest of that body to the socket. */

@@ -17,6 +17,25 @@ export interface Source {
   bytes(): Promise<Uint8Array<ArrayBuffer>>;
 }
 
+/** The same request with other headers. Its body and its signal are touched only when they are used. */
+export function withHeaders(source: Source, headers: HeaderSource): Source {
+  return {
+    method: source.method,
+    url: source.url,
+    headers,
+    bytes: () => source.bytes(),
+    get body(): Source["body"] {
+      return source.body;
+    },
+    get bodyUsed(): boolean {
+      return source.bodyUsed;
+    },
+    get signal(): AbortSignal {
+      return source.signal;
+    },
+  };
+}
+
 export function mayHaveBody(method: string): boolean {
   return method !== "GET" && method !== "HEAD";
 }

@@ -66,7 +66,7 @@ Deno.test("the exported names, each of which is a promise, are these", () => {
   const names =
     `Client ClientBuilder ClientError HttpError LocationError MemoryIdempotencyStore MemoryReplayStore
     PageTemplate RedisIdempotencyStore RedisReplayStore RouteGroup SerializationError SerializationKey Server
-    ServerMechanism Status Target callerKey compress cors deriveKey forward generateKey getLocation getLocationSync idempotent jsonCodec mechanism
+    ServerMechanism Status Target bindCookies callerKey compress cors deriveKey forward generateKey getLocation getLocationSync idempotent jsonCodec mechanism
     open openApi openBytes openStream openToken reply seal sealBytes sealStream sealToken
     sealedChannel sealedCookie sealedFetch sealedWebSocket`;
   assertEquals(Object.keys(root), names.split(/\s+/));

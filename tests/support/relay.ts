@@ -24,6 +24,7 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
         let rest = buffer.subarray(0, Math.min(count, left[way]));
         const isDue = way === "up" && relay.passed.up + count >= relay.cutEvery * (relay.cuts + 1);
         const isCut = (left[way] -= count) <= 0 || isDue;
+        relay.record?.push(rest.slice());
         relay.passed[way] += rest.length;
         while (rest.length > 0) rest = rest.subarray(await to.write(rest));
         if (!isCut) continue;
@@ -49,6 +50,8 @@ export function startRelay(upstream: number, plan?: (requestLine: string) => Cut
     /** Cuts whichever connection takes the bytes sent up past the next multiple of this. */
     cutEvery: Infinity,
     cuts: 0,
+    /** If it is set, it gets a copy of all that passes. */
+    record: undefined as Uint8Array[] | undefined,
     /** The bytes that it has passed on. */
     passed: { up: 0, down: 0 },
     /** Closes the connection in place of passing on the next bytes that come down. */

@@ -3,19 +3,11 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { cpSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
-import { dirname } from "node:path";
 import { freePort } from "../support/http.ts";
 import { POSITION, postAnswer } from "../support/location.ts";
 import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
-import {
-  denoOutput,
-  pathOf,
-  ROOT,
-  run,
-  start,
-  startServer,
-  tempFolder,
-} from "../support/process.ts";
+import { denoOutput, pathOf, start, startServer, tempFolder } from "../support/process.ts";
+import { blocksOf, projectAfter } from "../support/project.ts";
 import { startRegistry } from "../support/registry.ts";
 
 const FILES = {
@@ -90,44 +82,12 @@ const cloneTest = testsNeeding(
   findProgram("bash") && findProgram("npm") && findProgram("bun") && git,
 );
 
-const blocksOf = (page: string, language: string) =>
-  Array.from(
-    Deno.readTextFileSync(pathOf(page)).matchAll(
-      new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``, "g"),
-    ),
-    ([, code]) => code!,
-  );
-
-/** An empty project beside a clone, in which the README's lines with these words have been run. */
-async function projectAfter(words: string, env: Record<string, string> = {}) {
-  const folder = await tempFolder();
-  const cwd = `${folder.path}/app`;
-  await Deno.mkdir(cwd);
-  await run(git!, ["clone", "-q", ROOT.href, "toolkit-zero"], { cwd: folder.path });
-  const options = {
-    cwd,
-    env: { PATH: `${dirname(Deno.execPath())}:${Deno.env.get("PATH")}`, ...env },
-  };
-  const sh = (script: string) => run("bash", ["-ec", script], options);
-  async function ok(script: string) {
-    const { code, stdout, stderr } = await sh(script);
-    assertEquals(code, 0, `${script}\n${stdout}\n${stderr}`);
-    return stdout;
-  }
-  await ok(blocksOf("README.md", "sh").find((block) => block.includes(words))!);
-  return {
-    ...folder,
-    cwd,
-    sh,
-    ok,
-    write: (name: string, text: string) => Deno.writeTextFile(`${cwd}/${name}`, text),
-  };
-}
-
 cloneTest("the package works from a clone with no JSR, as the README describes it", async () => {
   const nowhere = "http://127.0.0.1:9/";
   await using project = await projectAfter('"links"', { JSR_URL: nowhere });
   await useFrom(project.cwd, nowhere);
+  await project.write("first.ts", blocksOf("README.md", "ts")[0]!);
+  assertEquals(await project.ok("deno run --check first.ts"), "pump-7");
 });
 
 cloneTest(

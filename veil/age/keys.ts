@@ -2,7 +2,9 @@
 
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
+import { ml_kem768_x25519 } from "@noble/post-quantum/hybrid.js";
 import { bech32 } from "@scure/base";
+import { randomBytes } from "../../internal/bytes.ts";
 import { typeName } from "../../internal/type_name.ts";
 
 /** A secret key and its public key, as text. */
@@ -27,15 +29,26 @@ const KINDS = [
 ] as const;
 
 /** Makes a post-quantum key pair, which the program `age` can use too. */
-export async function generateKeyPair(): Promise<KeyPair> {
-  const secretKey = await (await import("age-encryption")).generateHybridIdentity();
-  return { secretKey, publicKey: await publicKeyOf(secretKey) };
+export function generateKeyPair(): Promise<KeyPair> {
+  const secret = randomBytes(32);
+  const secretKey = encodeKey("AGE-SECRET-KEY-PQ-", secret).toUpperCase();
+  return Promise.resolve({ secretKey, publicKey: postQuantumPublicKey(secret) });
 }
 
 /** Gives the public key that belongs to a secret key. */
 export async function publicKeyOf(secretKey: string): Promise<string> {
-  const { text } = parseKey(secretKey, "secret");
+  const { text, bytes, isPostQuantum } = parseKey(secretKey, "secret");
+  if (isPostQuantum) return postQuantumPublicKey(bytes);
   return await (await import("age-encryption")).identityToRecipient(text);
+}
+
+/** A service worker may not import anything late, so a session's keys do without age's library. */
+function postQuantumPublicKey(secret: Uint8Array): string {
+  return encodeKey("age1pq", ml_kem768_x25519.getPublicKey(secret));
+}
+
+function encodeKey(prefix: string, bytes: Uint8Array): string {
+  return bech32.encode(prefix, bech32.toWords(bytes), false);
 }
 
 /** Names a public key in 40 hexadecimal digits. */

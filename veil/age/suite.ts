@@ -1,19 +1,20 @@
 // HPKE (RFC 9180) with MLKEM768-X25519, HKDF-SHA256 and ChaCha20-Poly1305.
 
 import { sha256 } from "@noble/hashes/sha2.js";
+import { ml_kem768_x25519 } from "@noble/post-quantum/hybrid.js";
+import * as noble from "@panva/hpke-noble";
 import { AEAD_ChaCha20Poly1305, CipherSuite, KDF_HKDF_SHA256, KEM_MLKEM768_X25519 } from "hpke";
 import type { Identity } from "../channel/handshake.ts";
-import { type ParsedKey, parseKey, publicKeyOf } from "./keys.ts";
+import type { ParsedKey } from "./keys.ts";
 
 let chosen: Promise<CipherSuite> | undefined;
 
-/** The runtime's own algorithms if it has them all, and else noble's, which are loaded only then. */
+/**
+ * The runtime's own algorithms if it has them all, and else noble's. Those are imported at the start,
+ * since a service worker may not import anything later.
+ */
 export function cipherSuite(): Promise<CipherSuite> {
-  return chosen ??= nativeSuite().catch(nobleSuite).catch((error) => {
-    // A page may have failed to load them, and can try again.
-    chosen = undefined;
-    throw error;
-  });
+  return chosen ??= nativeSuite().catch(nobleSuite);
 }
 
 async function nativeSuite(): Promise<CipherSuite> {
@@ -31,8 +32,7 @@ async function nativeSuite(): Promise<CipherSuite> {
   return suite;
 }
 
-export async function nobleSuite(): Promise<CipherSuite> {
-  const noble = await import("@panva/hpke-noble");
+function nobleSuite(): CipherSuite {
   return new CipherSuite(
     noble.KEM_MLKEM768_X25519,
     noble.KDF_HKDF_SHA256,
@@ -41,9 +41,9 @@ export async function nobleSuite(): Promise<CipherSuite> {
 }
 
 /** A secret key, ready for a handshake. */
-export async function identityOf({ text, bytes: secret }: ParsedKey): Promise<Identity> {
+export async function identityOf({ bytes: secret }: ParsedKey): Promise<Identity> {
   const suite = await cipherSuite();
-  const publicKey = parseKey(await publicKeyOf(text), "public").bytes;
+  const publicKey = ml_kem768_x25519.getPublicKey(secret);
   const pair = {
     privateKey: await suite.DeserializePrivateKey(secret),
     publicKey: await suite.DeserializePublicKey(publicKey),

@@ -10,6 +10,8 @@ import * as keys from "../../../public_key.ts";
 import * as zero from "../../../mod.ts";
 import * as bincode from "../../../veil/bincode/mod.ts";
 
+import * as reference from "../../support/reference_channel.ts";
+
 const { reply, ServerMechanism } = zero;
 const key = zero.generateKey();
 const long = "é".repeat(100_000);
@@ -25,6 +27,12 @@ const piped = new Blob([long]).stream().pipeThrough(zero.sealStream(key)).pipeTh
 );
 assert.equal(await new Response(piped).text(), long);
 assert.equal(zero.openToken(process.argv[2]!, "from Deno"), long.slice(0, 5000));
+// The runtimes disagree on whether a URL escapes this character. Deno's client does not.
+{
+  const caret = new zero.Server().use(zero.sealedChannel(key)).use(() => reply.status(204));
+  const { headers } = reference.request(key, "GET /a^b", "0\n");
+  assert.equal((await caret.fetch(new Request("http://localhost/a^b", { headers }))).status, 204);
+}
 const cookie = zero.sealedCookie("s", key);
 assert.equal(cookie.read({ headers: new Headers({ cookie: cookie.set(7) }) }), 7);
 
