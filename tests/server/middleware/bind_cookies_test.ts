@@ -13,8 +13,11 @@ const route = M.post("/").json<string[]>().onconnect((lines, { request }) =>
   reply.json(request.headers.get("cookie"), { headers: lines.map((line) => ["set-cookie", line]) })
 );
 const byName = () => zero.sealedChannel((name) => zero.callerKey(KEY, name));
-const serverOf = (channel: object = byName(), key: zero.SerializationKey = "cookie key") =>
-  serverWith(route).use(channel as zero.Middleware).use(bindCookies(key, ["a.sid", "b"]));
+function serverOf(channel: object = byName(), key: zero.SerializationKey = "cookie key") {
+  const server = serverWith(route);
+  server.use(channel as zero.Middleware).use(bindCookies(key, ["a.sid", "b"]));
+  return server;
+}
 
 /** The cookie goes outside the seal, as a browser sends it. */
 async function call(
@@ -110,7 +113,7 @@ Deno.test("a caller who has not proven a key of its own neither gets nor uses on
     (await call(claimed, "é", pairOf(await call(serverOf(), "é", undefined, ["b=1"])))).seen,
     null,
   );
-  const outside = serverWith(route).use(bindCookies(KEY, ["b"]));
+  const outside = serverOf(zero.cors({ origin: "*" }));
   assertEquals((await ask(outside, "/")).status, 500);
   assertMatch(outside.errors[0]!.message, /after sealedChannel/);
   for (const names of [[], "b", ["a b"]]) {
