@@ -33,6 +33,17 @@ export interface SealedFetchOptions extends ChannelOptions {
  * Makes a `fetch` that goes through the sealed channel, for bare use or for ky, Hono's client or
  * openapi-fetch. It rejects with a `ClientError` on any reply that is not authentic, and follows
  * no redirect.
+ *
+ * @example
+ * ```ts ignore
+ * import { sealedFetch } from "@toolkit-zero/core/client";
+ *
+ * const fetch = sealedFetch(key, { caller: "pump-7" });
+ * const response = await fetch("https://example.com/readings?since=5");
+ * ```
+ *
+ * @throws {TypeError} If the key or an option cannot be used.
+ * @throws {RangeError} If the caller's name is not 1 to 255 bytes of UTF-8.
  */
 export function sealedFetch(
   key: SerializationKey | PublicKeyClient,

@@ -46,6 +46,16 @@ export function withDefaults(
 /**
  * Shows a consent page in the browser, and gives the position that the person shares.
  * Rejects with a `LocationError` if none comes.
+ *
+ * @example
+ * ```ts ignore
+ * import { getLocation } from "@toolkit-zero/core/location";
+ *
+ * const { latitude, longitude } = await getLocation({ timeout: 60_000 });
+ * ```
+ *
+ * @throws {LocationError} If the person refuses, no position is found, or the time runs out.
+ * @throws {TypeError} Outside Deno, or if an option is not of its type.
  */
 export async function getLocation(options: LocationOptions = {}): Promise<LocationData> {
   const { page, timeout, openBrowser } = withDefaults(options);

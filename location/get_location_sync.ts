@@ -12,7 +12,19 @@ type Report = { url?: string; failure?: string; answer?: Answer };
 /** The thread keeps the time limit itself. This much later it is taken to be stuck. */
 const GRACE = 10_000;
 
-/** Like `getLocation`, but blocks this thread until the answer comes. */
+/**
+ * Like `getLocation`, but blocks this thread until the answer comes.
+ *
+ * @example
+ * ```ts ignore
+ * import { getLocationSync } from "@toolkit-zero/core/location";
+ *
+ * const { latitude, longitude } = getLocationSync();
+ * ```
+ *
+ * @throws {LocationError} If the person refuses, no position is found, or the time runs out.
+ * @throws {TypeError} Outside Deno, or if it is given `signal` or `onUrl`.
+ */
 export function getLocationSync(
   options: Pick<LocationOptions, "template" | "timeout"> = {},
 ): LocationData {

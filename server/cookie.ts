@@ -60,7 +60,21 @@ export interface SealedCookie<Value = unknown, In = Value> {
 export const MAX_COOKIE_LENGTH = 4096;
 export const COOKIE_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
-/** Makes a cookie that is sealed, and bound to its name. Of an array of keys, any opens it. */
+/**
+ * Makes a cookie that is sealed, and bound to its name. Of an array of keys, any opens it.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, sealedCookie } from "@toolkit-zero/core";
+ *
+ * const session = sealedCookie<{ user: string }>("session", generateKey(), { expiresIn: 3_600_000 });
+ * const headers = { "set-cookie": session.set({ user: "Ann" }) };
+ * ```
+ *
+ * @throws {TypeError} If the key cannot be used, or a browser would drop a cookie with this name
+ * and these options.
+ * @throws {RangeError} If `expiresIn` is not a finite number above 0.
+ */
 export function sealedCookie<Value = unknown, In = Value>(
   name: string,
   key: SerializationKey,

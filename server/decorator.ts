@@ -56,7 +56,24 @@ export type Decorated<Options, Path extends string> = (
 /** By owner, then by method name and route, so a subclass can decorate an override again. */
 const registered = new WeakMap<object, Map<string, Route>>();
 
-/** Makes a class method a route. `server.mechanism(instance)` adds all of an instance's routes. */
+/**
+ * Makes a class method a route. `server.mechanism(instance)` adds all of an instance's routes.
+ *
+ * @example
+ * ```ts
+ * import { mechanism, reply, Server } from "@toolkit-zero/core/server";
+ *
+ * class Health {
+ *   @mechanism("GET", "/health")
+ *   check(): Response {
+ *     return reply.text("ok");
+ *   }
+ * }
+ * const server = new Server().mechanism(new Health());
+ * ```
+ *
+ * @throws {TypeError} If the method is unknown, or what it decorates is not a class's method.
+ */
 export function mechanism<Path extends string, Options extends MechanismOptions = object>(
   method: Method,
   path: Path,

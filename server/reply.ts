@@ -75,7 +75,18 @@ const JSON_INIT = { headers: { "content-type": "application/json" } };
 const TEXT_INIT = { headers: { "content-type": "text/plain;charset=UTF-8" } };
 const HTML_INIT = { headers: { "content-type": "text/html; charset=utf-8" } };
 
-/** Makes replies. A handler may also return any other `Response`. */
+/**
+ * Makes replies. A handler may also return any other `Response`.
+ *
+ * @example
+ * ```ts
+ * import { reply, ServerMechanism } from "@toolkit-zero/core/server";
+ *
+ * ServerMechanism.post("/items").onconnect(() => reply.json({ id: 7 }, { status: 201 }));
+ * ```
+ *
+ * @throws {TypeError} If a value cannot be sent in the chosen form, such as a `Map` as JSON.
+ */
 export const reply: Replies = Object.assign(() => markWhole(new Response()), {
   status(code: number, init?: ReplyInit): Response {
     assertOptions(init, "headers");

@@ -24,6 +24,16 @@ import { type Address, Socket } from "./serving/socket.ts";
 /**
  * A table of routes, and the ways to serve it. Chain `mechanism` calls and the server's type
  * records each route, for `new Client<typeof server>(...)`.
+ *
+ * @example
+ * ```ts
+ * import { reply, Server, ServerMechanism } from "@toolkit-zero/core/server";
+ *
+ * const server = new Server().mechanism(ServerMechanism.get("/").onconnect(() => reply.text("ok")));
+ * const response = await server.fetch(new Request("http://localhost/"));
+ * ```
+ *
+ * @throws {TypeError | RangeError} If an option is not of its type, or is out of its range.
  */
 export class Server<Types = never, Provided = unknown> {
   /** For the type checker only. */

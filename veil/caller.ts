@@ -24,6 +24,17 @@ export function callerBytes(caller: string): Bytes {
 /**
  * Derives one caller's key from a master key, so that a server needs no table of keys. The result
  * tells nothing of the master key, or of any other caller's.
+ *
+ * @example
+ * ```ts
+ * import { callerKey, generateKey } from "@toolkit-zero/core/veil";
+ *
+ * const master = generateKey();
+ * const keyOfPump = callerKey(master, "pump-7");
+ * ```
+ *
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ * @throws {RangeError} If the caller's name is not 1 to 255 bytes of UTF-8.
  */
 export function callerKey(master: string | Uint8Array, caller: string): string;
 /** Derives a key from each master key of an array, which is how a master key is rotated. */

@@ -26,8 +26,18 @@ export interface DeriveKeyOptions {
  * Stretches a passphrase into a key with scrypt, yielding to the event loop as it works.
  * The passphrase is normalised (NFKC), so it gives the same key however it was typed.
  *
+ * @example
+ * ```ts
+ * import { deriveKey, generateKey } from "@toolkit-zero/core/veil";
+ *
+ * const salt = generateKey(); // Store it beside the data.
+ * const key = await deriveKey("what the person typed", salt);
+ * ```
+ *
  * @param passphrase What the person typed.
  * @param salt Not secret, but unique to this use: make it with `generateKey` and store it.
+ * @throws {TypeError} If the passphrase or the salt is empty.
+ * @throws {RangeError} If scrypt cannot use the options.
  */
 export async function deriveKey(
   passphrase: string,

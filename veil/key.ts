@@ -121,7 +121,16 @@ function hashKey(text: string): Uint8Array {
   return hashed;
 }
 
-/** Makes a random 256-bit key, as 43 characters that are safe in environment variables. */
+/**
+ * Makes a random 256-bit key, as 43 characters that are safe in environment variables.
+ *
+ * @example
+ * ```ts
+ * import { generateKey } from "@toolkit-zero/core/veil";
+ *
+ * const key = generateKey();
+ * ```
+ */
 export function generateKey(): string {
   return toBase64Url(randomBytes(KEY_LENGTH));
 }

@@ -41,8 +41,18 @@ export type CheckedOptions<T> = ContextOptions & { schema: Schema<unknown, T>; c
  * Encrypts and authenticates a value. It comes back equal from {@linkcode open}, or is refused
  * here with a `SerializationError` that gives the path of the part at fault.
  *
+ * @example
+ * ```ts
+ * import { generateKey, seal } from "@toolkit-zero/core/veil";
+ *
+ * const blob = seal({ tags: new Set(["a"]) }, generateKey(), { context: "note 1" });
+ * ```
+ *
  * @param value Plain data, `Uint8Array`, 64-bit `bigint`, `Date`, `Map` or `Set`.
  * @param key If left out, the public default key, which hides nothing. `undefined` is an error.
+ * @throws {SerializationError} Of kind `"encode"` if the value cannot be sealed unchanged.
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ * @throws {RangeError} If `expiresIn` is negative or not finite.
  */
 export function seal<T = unknown>(
   value: NoInfer<T>,
@@ -56,7 +66,22 @@ export function seal<T = unknown>(
   return sealBlob(plaintextOf(encodeValue(value, codec, expiresAt), false), keys[0], context);
 }
 
-/** Opens a blob with a codec, and checks the value with a schema. */
+/**
+ * Opens a blob with a codec, and checks the value with a schema.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, open, seal } from "@toolkit-zero/core/veil";
+ *
+ * const key = generateKey();
+ * const date = open<Date>(seal(new Date(0), key), key);
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"cipher"` if the key or the context is wrong or the data
+ * was altered, `"expired"` if its time is over, and `"decode"` if it is malformed or fails the
+ * schema.
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function open<T>(blob: Uint8Array, key: SerializationKey, options: CheckedOptions<T>): T;
 /** Gives back the value that {@linkcode seal} sealed, or throws a `SerializationError`. */
 export function open<T = unknown>(
@@ -93,7 +118,18 @@ export function readValue<T>(
   return result.value;
 }
 
-/** Seals bytes as they are, with no encoding. The blob is 28 bytes longer. */
+/**
+ * Seals bytes as they are, with no encoding. The blob is 28 bytes longer.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, sealBytes } from "@toolkit-zero/core/veil";
+ *
+ * const blob = sealBytes(Uint8Array.of(1, 2, 3), generateKey());
+ * ```
+ *
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function sealBytes(
   bytes: Uint8Array,
   key: SerializationKey,
@@ -103,7 +139,21 @@ export function sealBytes(
   return sealBlob(bytes, borrowKeyring(key)[0], rawContextOf(options, "seal"));
 }
 
-/** Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`. */
+/**
+ * Gives back the bytes that {@linkcode sealBytes} sealed, or throws a `SerializationError`.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, openBytes, sealBytes } from "@toolkit-zero/core/veil";
+ *
+ * const key = generateKey();
+ * const bytes = openBytes(sealBytes(Uint8Array.of(1, 2, 3), key), key);
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"cipher"` if the key or the context is wrong, or the data
+ * was altered.
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function openBytes(
   blob: Uint8Array,
   key: SerializationKey,
@@ -113,7 +163,19 @@ export function openBytes(
   return openBlob(blob, openingKeyring(key), rawContextOf(options, "open")).plaintext;
 }
 
-/** Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL. */
+/**
+ * Like {@linkcode seal}, but gives base64url text for a cookie, a header or a URL.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, sealToken } from "@toolkit-zero/core/veil";
+ *
+ * const token = sealToken({ user: 7 }, generateKey(), { expiresIn: 60_000 });
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"encode"` if the value cannot be sealed unchanged.
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function sealToken<T = unknown>(
   value: NoInfer<T>,
   key: SerializationKey,
@@ -122,7 +184,22 @@ export function sealToken<T = unknown>(
   return toBase64Url(seal(value, key, options));
 }
 
-/** Opens a token with a codec, and checks the value with a schema. */
+/**
+ * Opens a token with a codec, and checks the value with a schema.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, openToken, sealToken } from "@toolkit-zero/core/veil";
+ *
+ * const key = generateKey();
+ * const { user } = openToken<{ user: number }>(sealToken({ user: 7 }, key), key);
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"cipher"` if the key or the context is wrong or the data
+ * was altered, `"expired"` if its time is over, and `"decode"` if it is malformed or fails the
+ * schema.
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function openToken<T>(text: string, key: SerializationKey, options: CheckedOptions<T>): T;
 /** Gives back the value that {@linkcode sealToken} sealed, or throws a `SerializationError`. */
 export function openToken<T = unknown>(

@@ -16,7 +16,18 @@ const SALT_LENGTH = 32;
 const HEADER_LENGTH = PREAMBLE.length + SALT_LENGTH;
 const CHUNK_LENGTH = 64 * 1024;
 
-/** Seals data of any size in constant memory. Pipe bytes through it. */
+/**
+ * Seals data of any size in constant memory. Pipe bytes through it.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, sealStream } from "@toolkit-zero/core/veil";
+ *
+ * const sealed = new Blob(["any size"]).stream().pipeThrough(sealStream(generateKey()));
+ * ```
+ *
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ */
 export function sealStream(
   key: SerializationKey,
   options?: ContextOptions,
@@ -36,6 +47,19 @@ export function sealStream(
 /**
  * Opens what {@linkcode sealStream} sealed. Every byte that it gives is authentic, but only the
  * stream's end shows that none is missing: discard the output if the stream fails.
+ *
+ * @example
+ * ```ts
+ * import { generateKey, openStream, sealStream } from "@toolkit-zero/core/veil";
+ *
+ * const key = generateKey();
+ * const sealed = new Blob(["any size"]).stream().pipeThrough(sealStream(key));
+ * const text = await new Response(sealed.pipeThrough(openStream(key))).text();
+ * ```
+ *
+ * @throws {TypeError} If the key is empty, `undefined` or of the wrong type.
+ * @throws {SerializationError} From the stream, of kind `"cipher"`, if the key is wrong or the
+ * data was cut or altered.
  */
 export function openStream(
   key: SerializationKey,

@@ -55,7 +55,20 @@ const MAX_FAILURES = 2;
 const LOST =
   "the server does not know this session. It has restarted, or its processes share no store of sessions";
 
-/** A key for `sealedChannel` or `sealedFetch`, from the server's public key. It holds one session with each server. */
+/**
+ * A key for `sealedChannel` or `sealedFetch`, from the server's public key. It holds one session with each server.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, publicKeyClient } from "@toolkit-zero/core/public-key";
+ * import { sealedFetch } from "@toolkit-zero/core/client";
+ *
+ * const { publicKey } = await generateKeyPair(); // In a real program, the server's.
+ * const fetch = sealedFetch(publicKeyClient(publicKey));
+ * ```
+ *
+ * @throws {TypeError} If a key is mistyped, or is not a post-quantum one.
+ */
 export function publicKeyClient(
   publicKey: string,
   options: PublicKeyClientOptions = {},

@@ -42,7 +42,22 @@ export interface PublicKeyServerOptions {
   visitorLimit?: number;
 }
 
-/** A key for `sealedChannel` that lets in only known callers. `provided.caller` is a caller's name. */
+/**
+ * A key for `sealedChannel` that lets in only known callers. `provided.caller` is a caller's name.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, publicKeyServer } from "@toolkit-zero/core/public-key";
+ * import { sealedChannel } from "@toolkit-zero/core/server";
+ *
+ * const { secretKey } = await generateKeyPair();
+ * const names = new Map<string, string>(); // By the fingerprint of each caller's key.
+ * const channel = sealedChannel(publicKeyServer(secretKey, { callers: (print) => names.get(print) }));
+ * ```
+ *
+ * @throws {TypeError} If the key is mistyped or is not a post-quantum one, or an option is not of
+ * its type.
+ */
 export function publicKeyServer(
   secretKey: string | readonly string[],
   options: PublicKeyServerOptions & { callers: CallerLookup },

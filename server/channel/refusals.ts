@@ -74,7 +74,7 @@ export class Refusals {
     if (proof === undefined) return;
     const [proofToken, timeToken] = claim.sealProof(proof);
     const headers: Record<string, string> = { [REFUSAL_HEADER]: proofToken };
-    // Some clients read only this token, and take it to mean that their clock is wrong.
+    // The format has the server's time in a token of its own too. A client may read only that one.
     if (proof.reason === "stale") headers[PROOF_HEADER] = timeToken;
     throw this.refusal(proof.reason, "", headers);
   }

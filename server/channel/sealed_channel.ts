@@ -31,6 +31,16 @@ const CHANNEL = Symbol("channel");
 /**
  * Middleware that opens each request and seals each reply, whole: query, headers and body.
  * Each caller has its own key, so `provided.caller` is authentic. A request is accepted once.
+ *
+ * @example
+ * ```ts
+ * import { callerKey, generateKey, sealedChannel, Server } from "@toolkit-zero/core";
+ *
+ * const master = generateKey();
+ * const server = new Server().use(sealedChannel((caller) => callerKey(master, caller)));
+ * ```
+ *
+ * @throws {TypeError} If the key is empty or `undefined`, or is a public key.
  */
 export function sealedChannel(lookup: KeyLookup): Middleware<{ caller: string }>;
 /** The same with one key for all. `provided.caller` is then whatever name a holder of it gave. */

@@ -53,6 +53,13 @@ const HIDDEN_CLIMB =
  * Middleware that hands every request on to another service, and streams both ways. Behind the
  * channel, the header `Veil-Caller` tells the service who called, percent-encoded.
  *
+ * @example
+ * ```ts
+ * import { forward, Server } from "@toolkit-zero/core/server";
+ *
+ * const server = new Server().use(forward("http://127.0.0.1:3000", { timeout: 30_000 }));
+ * ```
+ *
  * @throws {TypeError} If `service` is not a URL of http or https, or has credentials or a query.
  */
 export function forward(service: string | URL, options: ForwardOptions = {}): Middleware {

@@ -35,6 +35,13 @@ const IDEMPOTENT = Symbol("idempotent");
  * Middleware that runs the handler once for each `Idempotency-Key`. A repeat gets the first reply,
  * or a 409 while that is being made. A request with no key just runs.
  *
+ * @example
+ * ```ts
+ * import { idempotent, reply, ServerMechanism } from "@toolkit-zero/core/server";
+ *
+ * ServerMechanism.post("/orders").use(idempotent()).json().onconnect(() => reply.status(201));
+ * ```
+ *
  * @throws {TypeError} If `store` lacks a method of {@linkcode IdempotencyStore}.
  */
 export function idempotent<Needs = unknown>(

@@ -60,6 +60,16 @@ export interface CorsOptions {
 /**
  * Middleware that lets pages on other origins call the server, sealed routes included.
  * Give it to `server.use` first, so that it sees preflights and every error.
+ *
+ * @example
+ * ```ts
+ * import { cors, Server } from "@toolkit-zero/core/server";
+ *
+ * const server = new Server().use(cors({ origin: "https://app.example" }));
+ * ```
+ *
+ * @throws {TypeError} If an origin is malformed, or `credentials` is combined with the origin
+ * `"*"`.
  */
 export function cors(options: CorsOptions): Middleware {
   assertOptions(options, "origin");

@@ -71,6 +71,15 @@ const IDEMPOTENCY_KEY = {
 /**
  * Describes a server's routes. Schemas appear in full where their library offers Standard JSON
  * Schema. Sealed bodies and queries appear as opaque bytes.
+ *
+ * @example
+ * ```ts
+ * import { openApi, Server } from "@toolkit-zero/core/server";
+ *
+ * const document = openApi(new Server(), { title: "Orders", version: "1.0" });
+ * ```
+ *
+ * @throws {TypeError} If `info` lacks a title or a version.
  */
 export function openApi(
   server: { readonly routes: readonly Route[] },

@@ -8,12 +8,12 @@ import { Buffer } from "node:buffer";
 import { createHash, hkdfSync, randomBytes } from "node:crypto";
 import { join, open } from "./reference_channel.ts";
 
-const kem = new XWing();
-const suite = new CipherSuite({ kem, kdf: new HkdfSha256(), aead: new Chacha20Poly1305() });
+export const kem = new XWing();
+export const suite = new CipherSuite({ kem, kdf: new HkdfSha256(), aead: new Chacha20Poly1305() });
 const sha256 = (bytes: Uint8Array) => createHash("sha256").update(bytes).digest();
-const whole = (bytes: Uint8Array) => new Uint8Array(bytes).buffer;
-const info = (role: string) => whole(Buffer.from(`veil session 1 ${role}`));
-const exported = async (
+export const whole = (bytes: Uint8Array) => new Uint8Array(bytes).buffer;
+export const info = (role: string) => whole(Buffer.from(`veil session 1 ${role}`));
+export const exported = async (
   context: { export(label: ArrayBuffer, length: number): Promise<ArrayBuffer> },
 ) => Buffer.from(await context.export(new ArrayBuffer(0), 32));
 

@@ -24,7 +24,20 @@ const PIECE_LENGTH = 64 * 1024;
 /** Room for a thousand post-quantum recipients. The library would read a header of any length. */
 const MAX_HEADER = 2 * 1024 * 1024;
 
-/** Seals a value that only the holder of a recipient's secret key can open. It does not say who wrote it. */
+/**
+ * Seals a value that only the holder of a recipient's secret key can open. It does not say who wrote it.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, sealFor } from "@toolkit-zero/core/public-key";
+ *
+ * const { publicKey } = await generateKeyPair();
+ * const blob = await sealFor({ at: new Date(0) }, publicKey);
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"encode"` if the value cannot be sealed unchanged.
+ * @throws {TypeError} If a key is mistyped, or is not of the kind that is needed.
+ */
 export async function sealFor(
   value: unknown,
   recipients: string | readonly string[],
@@ -32,7 +45,21 @@ export async function sealFor(
   return await pipeWhole(encodeValue(value, undefined).bytes, sealStreamFor(recipients));
 }
 
-/** Opens what {@linkcode sealFor} sealed. Of an array of secret keys, any may open it. */
+/**
+ * Opens what {@linkcode sealFor} sealed. Of an array of secret keys, any may open it.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, openWith, sealFor } from "@toolkit-zero/core/public-key";
+ *
+ * const { secretKey, publicKey } = await generateKeyPair();
+ * const text = await openWith<string>(await sealFor("a", publicKey), secretKey);
+ * ```
+ *
+ * @throws {SerializationError} Of kind `"cipher"` if it was sealed for another key or was altered,
+ * and `"decode"` if it is malformed or fails the schema.
+ * @throws {TypeError} If a key is mistyped, or is not of the kind that is needed.
+ */
 export async function openWith<T = unknown>(
   blob: Uint8Array,
   secretKey: string | readonly string[],
@@ -44,7 +71,19 @@ export async function openWith<T = unknown>(
   return readValue(await pipeWhole(blob, openStreamWith(secretKey)), options?.schema, undefined);
 }
 
-/** Seals data of any size into an age file, in constant memory. Pipe bytes through it. */
+/**
+ * Seals data of any size into an age file, in constant memory. Pipe bytes through it.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, sealStreamFor } from "@toolkit-zero/core/public-key";
+ *
+ * const { publicKey } = await generateKeyPair();
+ * const sealed = new Blob(["any size"]).stream().pipeThrough(sealStreamFor(publicKey));
+ * ```
+ *
+ * @throws {TypeError} If a key is mistyped, or classical and post-quantum keys are mixed.
+ */
 export function sealStreamFor(
   recipients: string | readonly string[],
 ): TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
@@ -68,6 +107,18 @@ export function sealStreamFor(
 /**
  * Opens an age file, armoured or not. Every byte that it gives is authentic, but only the stream's
  * end shows that none is missing: discard the output if the stream fails.
+ *
+ * @example
+ * ```ts ignore
+ * import { openStreamWith } from "@toolkit-zero/core/public-key";
+ *
+ * const file = await Deno.open("backup.age");
+ * await Deno.writeFile("backup.partial", file.readable.pipeThrough(openStreamWith(secretKey)));
+ * ```
+ *
+ * @throws {TypeError} If a key is mistyped, or is not of the kind that is needed.
+ * @throws {SerializationError} From the stream, of kind `"cipher"`, if it was sealed for another
+ * key, or was cut or altered.
  */
 export function openStreamWith(
   secretKey: string | readonly string[],

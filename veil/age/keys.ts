@@ -28,14 +28,34 @@ const KINDS = [
   { prefix: "AGE-SECRET-KEY-1", kind: "secret", length: 32, isPostQuantum: false },
 ] as const;
 
-/** Makes a post-quantum key pair, which the program `age` can use too. */
+/**
+ * Makes a post-quantum key pair, which the program `age` can use too.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair } from "@toolkit-zero/core/public-key";
+ *
+ * const { secretKey, publicKey } = await generateKeyPair();
+ * ```
+ */
 export function generateKeyPair(): Promise<KeyPair> {
   const secret = randomBytes(32);
   const secretKey = encodeKey("AGE-SECRET-KEY-PQ-", secret).toUpperCase();
   return Promise.resolve({ secretKey, publicKey: postQuantumPublicKey(secret) });
 }
 
-/** Gives the public key that belongs to a secret key. */
+/**
+ * Gives the public key that belongs to a secret key.
+ *
+ * @example
+ * ```ts
+ * import { generateKeyPair, publicKeyOf } from "@toolkit-zero/core/public-key";
+ *
+ * const publicKey = await publicKeyOf((await generateKeyPair()).secretKey);
+ * ```
+ *
+ * @throws {TypeError} If a key is mistyped, or is not of the kind that is needed.
+ */
 export async function publicKeyOf(secretKey: string): Promise<string> {
   const { text, bytes, isPostQuantum } = parseKey(secretKey, "secret");
   if (isPostQuantum) return postQuantumPublicKey(bytes);
@@ -51,7 +71,18 @@ function encodeKey(prefix: string, bytes: Uint8Array): string {
   return bech32.encode(prefix, bech32.toWords(bytes), false);
 }
 
-/** Names a public key in 40 hexadecimal digits. */
+/**
+ * Names a public key in 40 hexadecimal digits.
+ *
+ * @example
+ * ```ts
+ * import { fingerprint, generateKeyPair } from "@toolkit-zero/core/public-key";
+ *
+ * const names = new Map([[fingerprint((await generateKeyPair()).publicKey), "pump-7"]]);
+ * ```
+ *
+ * @throws {TypeError} If a key is mistyped, or is not of the kind that is needed.
+ */
 export function fingerprint(publicKey: string): string {
   return fingerprintOf(sha256(parseKey(publicKey, "public").bytes));
 }

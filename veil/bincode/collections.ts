@@ -13,7 +13,18 @@ import {
 } from "./type.ts";
 import { Writer } from "./writer.ts";
 
-/** `Vec<T>`. */
+/**
+ * `Vec<T>`.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Names = bincode.vec(bincode.string);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function vec<T>(item: Codec<T>): Codec<T[]> {
   const layout = layoutOf(item);
   return codecOf({
@@ -27,7 +38,19 @@ export function vec<T>(item: Codec<T>): Codec<T[]> {
   });
 }
 
-/** `[T; length]`. */
+/**
+ * `[T; length]`.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Colour = bincode.array(bincode.u8, 3);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ * @throws {RangeError} If the length is not a whole number, 0 or more.
+ */
 export function array<T>(item: Codec<T>, length: number): Codec<T[]> {
   const layout = layoutOf(item);
   if (!Number.isSafeInteger(length) || length < 0) {
@@ -40,7 +63,18 @@ export function array<T>(item: Codec<T>, length: number): Codec<T[]> {
   });
 }
 
-/** A tuple, or a tuple struct. */
+/**
+ * A tuple, or a tuple struct.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Pair = bincode.tuple(bincode.string, bincode.u32);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function tuple<Items extends Codec[]>(
   ...items: Items
 ): Codec<{ [At in keyof Items]: Infer<Items[At]> }> {
@@ -60,7 +94,18 @@ export function tuple<Items extends Codec[]>(
   });
 }
 
-/** `HashMap<K, V>` or `BTreeMap<K, V>`. Entries are written in the order that the `Map` has them. */
+/**
+ * `HashMap<K, V>` or `BTreeMap<K, V>`. Entries are written in the order that the `Map` has them.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Ages = bincode.map(bincode.string, bincode.u8);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function map<Key, Value>(key: Codec<Key>, value: Codec<Value>): Codec<Map<Key, Value>> {
   const [entries, keyLayout] = [layoutOf(vec(tuple(key, value))), layoutOf(key)];
   return codecOf({
@@ -78,7 +123,18 @@ export function map<Key, Value>(key: Codec<Key>, value: Codec<Value>): Codec<Map
   });
 }
 
-/** `HashSet<T>` or `BTreeSet<T>`. Items are written in the order that the `Set` has them. */
+/**
+ * `HashSet<T>` or `BTreeSet<T>`. Items are written in the order that the `Set` has them.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Ids = bincode.set(bincode.u64);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function set<T>(item: Codec<T>): Codec<Set<T>> {
   const [items, layout] = [layoutOf(vec(item)), layoutOf(item)];
   return codecOf({

@@ -13,7 +13,18 @@ import {
   writeUnder,
 } from "./type.ts";
 
-/** A struct. Name its fields in the order that Rust declares them. */
+/**
+ * A struct. Name its fields in the order that Rust declares them.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Point = bincode.struct({ x: bincode.f64, y: bincode.f64 });
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function struct<Fields extends Record<string, Codec>>(
   fields: Fields,
 ): Codec<{ [Name in keyof Fields]: Infer<Fields[Name]> }> {
@@ -41,6 +52,15 @@ export function struct<Fields extends Record<string, Codec>>(
 /**
  * An enum, or a `Result` as `{ Ok, Err }`. Name its variants in the order that Rust declares them,
  * with `null` for one that holds nothing. A value is `{ tag }` or `{ tag, value }`.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Order = bincode.enumeration({ Stop: null, Move: bincode.f64 });
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
  */
 export function enumeration<Variants extends Record<string, Codec | null>>(
   variants: Variants,
@@ -74,7 +94,18 @@ export function enumeration<Variants extends Record<string, Codec | null>>(
   });
 }
 
-/** `Option<T>`: the value or `null`. Where `T` can itself be `null`, the value is `{ some }`. */
+/**
+ * `Option<T>`: the value or `null`. Where `T` can itself be `null`, the value is `{ some }`.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ *
+ * const Label = bincode.option(bincode.string);
+ * ```
+ *
+ * @throws {TypeError} If a type within it is not one of this module's.
+ */
 export function option<T>(inner: Codec<T>): Codec<(null extends T ? { some: T } : T) | null> {
   const layout = layoutOf(inner);
   return codecOf({
@@ -95,7 +126,20 @@ export function option<T>(inner: Codec<T>): Codec<(null extends T ? { some: T } 
   });
 }
 
-/** A type that contains itself. Its constant needs an annotation: `const Tree: Codec<Tree> = …`. */
+/**
+ * A type that contains itself. Its constant needs an annotation: `const Tree: Codec<Tree> = …`.
+ *
+ * @example
+ * ```ts
+ * import * as bincode from "@toolkit-zero/core/veil/bincode";
+ * import type { Codec } from "@toolkit-zero/core/veil";
+ *
+ * type Tree = Tree[];
+ * const Tree: Codec<Tree> = bincode.vec(bincode.lazy(() => Tree));
+ * ```
+ *
+ * @throws {TypeError} If it is not given a function.
+ */
 export function lazy<T>(type: () => Codec<T>): Codec<T> {
   if (typeof type !== "function") {
     throw new TypeError(`Cannot use lazy: expected a function, got ${typeName(type)}`);

@@ -97,7 +97,7 @@ export class ClientExchange {
     return { head, keys: { sending, receiving: this.#key.socket("server", this.#salt, nonce) } };
   }
 
-  /** What a 403 proves, by its two tokens. Some servers send only the second, which has their time. */
+  /** What a 403 proves, by its two tokens. The second has only the server's time, and may come alone. */
   openProof(proofToken: string, timeToken: string): Proof | undefined {
     const key = this.#key.clock(this.#salt);
     const time = tryOpenBlob(fromBase64Url(timeToken), [key], NO_BYTES);

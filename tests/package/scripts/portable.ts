@@ -10,7 +10,9 @@ import * as keys from "../../../public_key.ts";
 import * as zero from "../../../mod.ts";
 import * as bincode from "../../../veil/bincode/mod.ts";
 
-import * as reference from "../../support/reference_channel.ts";
+import { ClientExchange } from "../../../veil/channel/exchange.ts";
+import { ChannelKey } from "../../../veil/channel/keys.ts";
+import { toKeyring } from "../../../veil/key.ts";
 
 const { reply, ServerMechanism } = zero;
 const key = zero.generateKey();
@@ -30,7 +32,14 @@ assert.equal(zero.openToken(process.argv[2]!, "from Deno"), long.slice(0, 5000))
 // The runtimes disagree on whether a URL escapes this character. Deno's client does not.
 {
   const caret = new zero.Server().use(zero.sealedChannel(key)).use(() => reply.status(204));
-  const { headers } = reference.request(key, "GET /a^b", "0\n");
+  const { header } = new ClientExchange(
+    { key: new ChannelKey(toKeyring(key)[0]), mode: 0, caller: new Uint8Array() },
+    { method: "GET", path: "/a^b" },
+    { length: 0, query: "", headers: new Map() },
+    Date.now(),
+    (length) => crypto.getRandomValues(new Uint8Array(length)),
+  );
+  const headers = { "veil-channel": header };
   assert.equal((await caret.fetch(new Request("http://localhost/a^b", { headers }))).status, 204);
 }
 const cookie = zero.sealedCookie("s", key);
