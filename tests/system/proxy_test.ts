@@ -3,14 +3,14 @@ import { callerKey, Client, ClientBuilder, sealedFetch, Target } from "../../mod
 import { fingerprint } from "../../public_key.ts";
 import { until } from "../support/clock.ts";
 import { KEY, textOf } from "../support/data.ts";
-import { freePort, outcome, rawRequest } from "../support/http.ts";
+import { freePort, outcome, rawRequest, serverWith } from "../support/http.ts";
 import { findProgram, systemTest, testsNeeding } from "../support/needs.ts";
 import { run, start, startServer, tempFolder } from "../support/process.ts";
 import { postgresTest, startPostgres } from "../support/postgres.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
 import { rawService } from "../support/raw_service.ts";
 import { startSocketService } from "../support/socket_service.ts";
-import { converse } from "../support/sockets.ts";
+import { converse, socketAt } from "../support/sockets.ts";
 import { makeCertificate, tlsTest } from "../support/tls.ts";
 import { DEVICE, OTHER, SERVER } from "../support/sessions.ts";
 
@@ -321,3 +321,29 @@ systemTest("a plain WebSocket reaches a service through a tunnel and a proxy", a
   }
   assertEquals((await idle).code, 1001);
 });
+
+tlsTest(
+  "a socket reaches a service over TLS, but not one whose certificate is unknown",
+  async () => {
+    using certificate = await makeCertificate();
+    await using folder = await tempFolder();
+    await Deno.writeTextFile(`${folder.path}/ca.pem`, certificate.pem.cert);
+    await using service = serverWith(socketAt("/", (socket) => socket.send("é"))).serveManaged({
+      port: 0,
+      ...certificate.pem,
+    });
+    const url = `https://127.0.0.1:${service.addr.port}`;
+    for (
+      const [env, expected] of [[{ DENO_CERT: `${folder.path}/ca.pem` }, ["é"]], [{}, 502]] as const
+    ) {
+      await using proxy = await command("proxy", url, [], KEY, env);
+      const call = new ClientBuilder(Target.Localhost(proxy.port)).sealedChannel(KEY).build().get(
+        "/",
+      );
+      assertEquals(
+        await call.socket().then((socket) => Array.fromAsync(socket), ({ status }) => status),
+        expected,
+      );
+    }
+  },
+);

@@ -95,6 +95,16 @@ testsNeeding(
       assertEquals([response.status, await response.text()], [401, "Unauthorized"]);
     }
 
+    // A form on another site cannot sign the user out.
+    await tab.goto(
+      `data:text/html,<form method=post action="http://127.0.0.1:${before.port}/api/sign-out"></form>`,
+    );
+    const [posted] = await Promise.all([
+      tab.waitForNavigation(),
+      tab.evaluate("document.forms[0].submit()"),
+    ]);
+    assertEquals(posted!.status(), 403);
+
     await open();
     assertEquals(await tab.evaluate('app.status("/me")'), 200);
     assertEquals([await tab.evaluate("app.signOut()"), await tab.evaluate('app.status("/me")')], [
