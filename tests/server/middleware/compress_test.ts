@@ -153,11 +153,11 @@ Deno.test("an idempotency key goes by the inflated body, wherever compress() sta
     let [runs, size] = [0, 0];
     const server = serverWith(M.post("/").json().onconnect((value) => reply.json([value, ++runs])));
     for (const middleware of chain.toSpliced(at, 0, compress())) server.use(middleware);
-    async function fetch(request: Request) {
+    const fetch = async (request: Request) => {
       const response = await server.fetch(request);
       size += (await response.clone().bytes()).length;
       return response;
-    }
+    };
     const call = direct({ fetch }).sealedChannel(KEY).build().post("/").json(TEXT).idempotencyKey(
       "k",
     );
