@@ -42,6 +42,8 @@ export interface ChannelOptions {
 
 /** nginx takes a header line of 8,192 bytes. */
 const MAX_HEADER_LENGTH = 8000;
+/** The characters that `veil-inflates` adds. They do not count against a caller's own room. */
+const OWN_LENGTH = 26;
 
 /** What `publicKeyClient` gives, to stand in place of a shared key. */
 export interface PublicKeyClient {
@@ -119,8 +121,9 @@ export function seal(
   const head = { length: body.length, query: url.search.slice(1), headers };
   const exchange = new ClientExchange(credential, line, head, sentAt, randomBytes);
   const { header } = exchange;
-  if (header.length > MAX_HEADER_LENGTH) {
-    const reason = `sealed, the query and the headers take ${header.length} characters, and ` +
+  const length = header.length - OWN_LENGTH;
+  if (length > MAX_HEADER_LENGTH) {
+    const reason = `sealed, the query and the headers take ${length} characters, and ` +
       `the limit is ${MAX_HEADER_LENGTH}; send large values in a body`;
     throw errorOf(request, "serialization", reason);
   }

@@ -302,3 +302,12 @@ Deno.test("each event of a padded feed has a size that is a multiple, and reads 
     assertEquals(await Array.fromAsync(direct(server).build().get("/").events()), values);
   }
 });
+
+Deno.test("asking for compressed replies takes none of the room for a query", async () => {
+  const server = serverWith(M.get("/").onconnect(() => reply.json(1))).use(zero.sealedChannel(KEY));
+  const get = (length: number) =>
+    direct(server).sealedChannel(KEY).build().get(`/?${"q".repeat(length)}`).send();
+  // 6,000 bytes are 8,000 characters. The prefix, the tag and the head's first line take 61 of them.
+  assertEquals(await get(5939), 1);
+  await assertRejects(() => get(5941), ClientError, "the limit is 8000");
+});
