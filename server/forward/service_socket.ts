@@ -56,7 +56,10 @@ export class ServiceSocket {
     }
     const status = Number(/^HTTP\/1\.\d (\d{3})/.exec(head)?.[1]);
     const answered = new Headers(
-      Array.from(head.matchAll(/\n([^:\s]+):(.*)/g), (line) => line.slice(1)),
+      Array.from(
+        head.matchAll(/\n([^:\s]+):(.*)/g),
+        ([, name, value]): [string, string] => [name!, value!],
+      ),
     );
     const digest = await crypto.subtle.digest("SHA-1", latin1(key + ACCEPT_SUFFIX));
     const isAccepted =

@@ -84,7 +84,7 @@ export async function forwardSocket(
         ? new HttpError(504, "The service did not answer in time")
         : new HttpError(502, "The service cannot be reached, or did not take the socket");
     }).finally(cancel);
-  const answered = cookies.map((cookie) => ["set-cookie", cookie]);
+  const answered = cookies.map((cookie): [string, string] => ["set-cookie", cookie]);
   if (protocol) answered.push([PROTOCOL_HEADER, protocol]);
   return new SocketReply({
     keepAlive: DEFAULT_KEEP_ALIVE,
