@@ -1,6 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { Buffer } from "node:buffer";
-import { Upload } from "tus-js-client";
 import * as zero from "../../mod.ts";
 import { callerKey, reply, ServerMechanism as M } from "../../mod.ts";
 import { publicKeyServer } from "../../public_key.ts";
@@ -81,8 +80,10 @@ systemTest(
     await using relay = startRelay(tus.port);
     relay.cutEvery = 15e6;
     await using tunnel = await listening("tunnel", relay.port, ["--caller", "é"]);
+    // Loaded here, because it reads the environment as it loads.
+    const { Upload } = await import("tus-js-client");
     const url = await new Promise<string>((resolve, onError) => {
-      const upload: Upload = new Upload(DATA, {
+      const upload: InstanceType<typeof Upload> = new Upload(DATA, {
         endpoint: `http://127.0.0.1:${tunnel.port}/files`,
         chunkSize: 8e6,
         retryDelays: [0, 100, 500],
