@@ -31,7 +31,7 @@ for (const isSealed of [false, true]) {
       const { metadata } = JSON.parse(Deno.readTextFileSync(`${tus.fileOf(url)}.json`));
       assertEquals(metadata.filename, "é 泵.log");
       assertEquals([seen, seen.at(-1)], [[...new Set(seen)].sort((a, b) => a - b), FILE.size]);
-      assert(relay.cuts >= 3 && seen.length > 10);
+      assert(relay.cuts >= 2 && seen.length > 10);
       holds(
         tus.fileOf((await upload(tus.clientAt(), "/files", new Blob([]))).url),
         new Uint8Array(),

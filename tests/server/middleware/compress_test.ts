@@ -40,15 +40,24 @@ testBothWays(
 );
 
 testBothWays("a slow stream is not held back in either direction", async ({ serve }) => {
-  await using served = serve(routes);
-  let heard = 0;
-  const body = ReadableStream.from((async function* () {
-    for (let n = 0; n < 3; await until(() => heard === n)) yield bytesOf(`${++n}`);
-  })());
-  for await (const chunk of await served.client.put("/raw").body(body).compress().stream()) {
-    assertEquals(textOf(chunk), `${++heard}`);
+  const heard: string[] = [];
+  /** It gives each piece only once the one before has been heard. */
+  const slow = () =>
+    ReadableStream.from((async function* () {
+      for (let n = heard.length, end = n + 3; n < end; await until(() => heard.length === n)) {
+        yield bytesOf(`${++n}`);
+      }
+    })());
+  await using served = serve(
+    M.put("/").use(compress()).onconnect(async ({ request }) => {
+      for await (const chunk of request.body!) heard.push(textOf(chunk));
+      return new Response(slow());
+    }),
+  );
+  for await (const chunk of await served.client.put("/").body(slow()).compress().stream()) {
+    heard.push(textOf(chunk));
   }
-  assertEquals(heard, 3);
+  assertEquals(heard, ["1", "2", "3", "4", "5", "6"]);
 });
 
 testBothWays("limits count the inflated bytes, at both ends", async ({ serve }) => {
