@@ -2,8 +2,8 @@
 
 import type { Bytes } from "../../internal/bytes.ts";
 import { COMPRESSED_HEADER } from "../../internal/http/compression.ts";
-import { pullOf, zlib } from "../../internal/streams/gzip.ts";
-import { limited, type Pull, readAll, through } from "../../internal/streams/pull.ts";
+import { zlib } from "../../internal/streams/gzip.ts";
+import { limited, type Pull, pullOf, readAll, through } from "../../internal/streams/pull.ts";
 import { throughStandard } from "../../internal/streams/transform.ts";
 import { errorOf } from "../error.ts";
 import { awaited, type Incoming, type Outgoing, type Steps } from "./layer.ts";

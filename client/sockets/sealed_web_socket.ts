@@ -3,7 +3,7 @@
 import type { Bytes } from "../../internal/bytes.ts";
 import { PROTOCOL_HEADER } from "../../internal/http/socket.ts";
 import { assertType } from "../../internal/options.ts";
-import { CloseCode, type Link, type Message } from "../../internal/sockets/link.ts";
+import { CloseCode, type Link, MAX_REASON, type Message } from "../../internal/sockets/link.ts";
 import { toUtf8 } from "../../internal/text.ts";
 import type { SerializationKey } from "../../veil/key.ts";
 import {
@@ -167,8 +167,11 @@ function defineBase(): new (
           "InvalidAccessError",
         );
       }
-      if (sizeOf(reason) > 123) {
-        throw new DOMException("Cannot close: the reason is over 123 bytes", "SyntaxError");
+      if (sizeOf(reason) > MAX_REASON) {
+        throw new DOMException(
+          `Cannot close: the reason is over ${MAX_REASON} bytes`,
+          "SyntaxError",
+        );
       }
       if (this.readyState > states.OPEN) return;
       this.readyState = states.CLOSING;

@@ -1,6 +1,6 @@
 // The bodies that `.body()` takes.
 
-import { limited, pulled, through } from "../../internal/streams/pull.ts";
+import { limited, pulled, pullOf, through } from "../../internal/streams/pull.ts";
 import { typeName } from "../../internal/type_name.ts";
 import { type Bytes, isBytes, utf8 } from "../../internal/bytes.ts";
 
@@ -69,9 +69,7 @@ export function toUpload(content: RawPart["content"], stated?: number): Upload {
     }
     return { length: stated || undefined, open: () => inPieces(content, stated), isOneShot: true };
   }
-  const once = (rest: Bytes[]): ReadableStream<Bytes> =>
-    pulled(() => Promise.resolve(rest.pop()), () => {});
-  return { length: content.length, open: () => inPieces(once([content])) };
+  return { length: content.length, open: () => inPieces(pulled(pullOf(content), () => {})) };
 }
 
 function inPieces(stream: ReadableStream<Bytes>, stated?: number): ReadableStream<Bytes> {

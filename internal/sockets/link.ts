@@ -218,7 +218,7 @@ export abstract class Link {
 /** A standard WebSocket may not send 1006, and cannot just drop its connection. This code stands for that. */
 export const RELAYED_CUT = 4006;
 /** A close frame has room for a reason of this many bytes. */
-const MAX_REASON = 123;
+export const MAX_REASON = 123;
 
 /** Does nothing to a socket that is closing already. */
 function closeSocket(socket: WebSocket, code: number, reason: string): void {

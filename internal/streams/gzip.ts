@@ -3,7 +3,7 @@
 
 import type { Bytes } from "../bytes.ts";
 import { builtIn } from "../runtime/detect.ts";
-import { type Pull, readAll } from "./pull.ts";
+import { type Pull, pullOf, readAll } from "./pull.ts";
 import { throughStandard, throughZlib, type ZlibStream } from "./transform.ts";
 
 interface Zlib {
@@ -31,9 +31,4 @@ export function gzip(source: Pull): Pull {
 
 export function gzipWhole(bytes: Bytes): Bytes | Promise<Bytes> {
   return zlib()?.gzipSync(bytes) ?? readAll(gzip(pullOf(bytes)), Infinity) as Promise<Bytes>;
-}
-
-export function pullOf(bytes: Bytes): Pull {
-  const rest = [bytes];
-  return () => Promise.resolve(rest.pop());
 }

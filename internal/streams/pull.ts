@@ -76,6 +76,12 @@ export function readingOf(stream: ReadableStream<Bytes> | null | undefined): Rea
   };
 }
 
+/** A body of one chunk. */
+export function pullOf(bytes: Bytes): Pull {
+  const rest = [bytes];
+  return () => Promise.resolve(rest.pop());
+}
+
 /** Puts back what was read to look at it. An `undefined` among them is the end. */
 export function startingWith(chunks: readonly (Bytes | undefined)[], next: Pull): Pull {
   const waiting = [...chunks];

@@ -1,9 +1,8 @@
 // `bindCookies`: cookies travel outside the channel's seal, so this seals each for its one caller.
 
-import { fromBase64Url, randomBytes, toBase64Url, utf8 } from "../../internal/bytes.ts";
+import { fromBase64Url, toBase64Url, utf8 } from "../../internal/bytes.ts";
 import { fromLatin1, latin1 } from "../../internal/text.ts";
 import { sealBlob, tryOpenBlob } from "../../veil/blob.ts";
-import { NONCE_LENGTH } from "../../veil/cipher.ts";
 import { forAdmitting, type Keyring, type SerializationKey, toKeyring } from "../../veil/key.ts";
 import { COOKIE_NAME, MAX_COOKIE_LENGTH } from "../cookie.ts";
 import { HttpError } from "../http_error.ts";
@@ -86,7 +85,7 @@ function bind(line: string, [key]: Keyring, caller: string | undefined): string 
   if (caller === undefined) {
     throw new HttpError(403, `The cookie ${name} is given only to a caller that has its own key`);
   }
-  const blob = sealBlob(latin1(value), key, contextOf(name, caller), randomBytes(NONCE_LENGTH));
+  const blob = sealBlob(latin1(value), key, contextOf(name, caller));
   const token = toBase64Url(blob);
   if (name.length + token.length <= MAX_COOKIE_LENGTH) return `${name}=${token}${attributes}`;
   throw new RangeError(
